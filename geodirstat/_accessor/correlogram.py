@@ -1,0 +1,5 @@
+"""The accessor's correlogram methods."""
+
+
+class CorrelogramMethods:
+    pass

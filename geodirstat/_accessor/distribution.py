@@ -1,0 +1,5 @@
+"""The accessor's distribution methods."""
+
+
+class DistributionMethods:
+    pass

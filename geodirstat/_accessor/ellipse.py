@@ -1,0 +1,5 @@
+"""The accessor's ellipse methods."""
+
+
+class EllipseMethods:
+    pass

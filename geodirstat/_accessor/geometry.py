@@ -1,0 +1,5 @@
+"""The accessor's geometry methods."""
+
+
+class GeometryMethods:
+    pass

@@ -1,0 +1,5 @@
+"""The accessor's panel methods."""
+
+
+class PanelMethods:
+    pass

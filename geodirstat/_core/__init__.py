@@ -1,0 +1,1 @@
+"""What every layer needs: angles, circular moments, errors, threads and docstrings."""

@@ -1,0 +1,69 @@
+"""The keywords that mean the same everywhere, each described once."""
+
+KEYWORDS = """
+direction : column, array, (u, v) or None
+    Angles, compass text or datetimes. A tuple names east and north components, which are
+    weighted by their magnitude unless ``weight`` is given. None takes each line's bearing
+    from its first vertex to its last.
+weight : column or array, optional
+    Not negative. Its scale changes no result but sums of weight. A Series is aligned on the
+    index.
+counts : bool
+    True if weights count identical observations, so that the sample size is their sum.
+    Otherwise it is Kish's effective size.
+by : column or list of columns, optional
+    One result for each group, with the keys as ordinary columns, sorted.
+units : {"degrees", "radians", "grads", "hours"} or float
+    A number is the length of one full turn.
+convention : {"compass", "from", "math"}
+    Clockwise from north and pointing where it goes; the same but where it comes from, as wind
+    is reported; or anticlockwise from east.
+cycle : {"day", "week", "year"}
+    For datetimes, in their own local time. Results are in hours, in days from Monday 00:00, or
+    in days from 1 January.
+axial : bool
+    True if an angle and its opposite are the same, as for streets and faults. Results then
+    lie in half a turn.
+north : {"true", "grid"}, optional
+    Which north the angles start from on a projected CRS. By default true north for
+    ``convention="from"``, else grid north.
+location : {"start", "end", "centroid"}, optional
+    Where a line or polygon sits. By default the start of a line that gives its own direction,
+    else the centroid.
+bandwidth : distance, int or {"cv", "aicc", "bic"}
+    A distance such as ``"400 km"``; with ``adaptive=True`` a number of neighbours, the point
+    itself counted; or the criterion to choose it by.
+adaptive : bool
+    True to make each kernel reach as far as its ``bandwidth``-th nearest observation.
+search : (low, high), list or array, optional
+    A tuple bounds the automatic choice of bandwidth. A list or array is scored value by value.
+kernel : {"gaussian", "exponential", "bisquare", "tricube", "boxcar"}
+    How weight falls with distance. The last three end at the bandwidth.
+anisotropy : (bearing, ratio) or "auto", optional
+    The kernel reaches ``ratio`` times further along ``bearing``, in compass degrees, than across
+    it. ``"auto"`` chooses both with the bandwidth.
+graph : libpysal Graph or W, optional
+    Weights to use in place of a kernel, matched on ids. The self-weight is 1 where it gives none.
+at : GeoSeries or GeoDataFrame, optional
+    Where to evaluate, in any CRS. By default at each input row.
+keep : bool or list of columns
+    Input columns to carry into a result that has the same rows.
+missing : {"drop", "raise"}
+    Leave out rows with a missing value or geometry, with one counted warning; or refuse them.
+na_values : list, optional
+    No-data codes in the direction column, such as ``[999]``.
+wrap : bool
+    True to reduce any angle to one turn without comment.
+bootstrap : int
+    The number of resamples behind standard errors and intervals, or 0 for none.
+confidence : float
+    The level of intervals, between 0 and 1.
+random_state : int or numpy.random.Generator, optional
+    The same seed gives the same result on any number of threads.
+n_jobs : int
+    The number of threads; -1 uses every core.
+progress : bool, optional
+    Whether to show a bar. By default on long work in a terminal or notebook.
+ax : matplotlib.axes.Axes, optional
+    Where to draw. By default on a new figure.
+"""

@@ -1,0 +1,3 @@
+"""The correlogram family."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The distribution family."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The ellipse family."""
+
+__all__: list[str] = []

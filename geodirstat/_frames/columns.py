@@ -1,0 +1,124 @@
+"""Finding a column, and reading it as numbers or weights."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geodirstat._core.checks import show, suggestion
+from geodirstat._core.types import Bools, Column, Floats
+from geodirstat._frames import text
+
+
+def as_frame(data: Any, name: str = "The input") -> gpd.GeoDataFrame:
+    """A GeoDataFrame with an active geometry column, from that or a GeoSeries."""
+    if isinstance(data, gpd.GeoSeries):
+        return gpd.GeoDataFrame(geometry=data)
+    if not isinstance(data, gpd.GeoDataFrame):
+        raise TypeError(
+            f"{name} must be a GeoDataFrame or GeoSeries, not {type(data).__name__}. Make one "
+            "with geopandas.GeoDataFrame(df, geometry=geopandas.points_from_xy(x, y), crs=...)."
+        )
+    if data.active_geometry_name not in data.columns:
+        raise ValueError(f"{name} has no active geometry column. Name one with set_geometry.")
+    return data
+
+
+def is_name(column: Column) -> bool:
+    """Whether an argument names a column, rather than holding values."""
+    return isinstance(column, Hashable) and not isinstance(column, tuple | range)
+
+
+def label(column: Column, name: str) -> str:
+    """How a message refers to an argument: ``weight='speed'``, or just ``weight``."""
+    return f"{name}={column!r}" if is_name(column) else name
+
+
+def rows(index: pd.Index, which: Bools) -> str:
+    """``"row 3"`` or ``"rows 3, 'b' and 7 more"``, for a message."""
+    return f"row{'s' * int(which.sum() > 1)} {show(index[which])}"
+
+
+def lookup(frame: pd.DataFrame, column: Column, name: str) -> pd.Series:
+    """The values that the argument ``name`` stands for: a column, an index level or an array."""
+    if is_name(column):
+        if column in frame.columns:
+            values = frame[column]
+            if isinstance(values, pd.DataFrame):
+                raise ValueError(f"{label(column, name)} names several columns. Rename them.")
+            return values
+        if column is not None and column in frame.index.names:
+            return pd.Series(frame.index.get_level_values(column), frame.index, name=column)
+        raise KeyError(
+            f"{label(column, name)} is not a column.{suggestion(column, frame.columns)} "
+            f"The columns are {show(frame.columns, 12)}."
+        )
+    if isinstance(column, pd.Series):
+        return _aligned(column, frame.index, name)
+    values = column if isinstance(column, np.ndarray) else np.asarray(column, dtype=object)
+    if values.shape != (len(frame),):
+        raise ValueError(
+            f"{name} has shape {values.shape}, but the frame has {len(frame):,} rows. "
+            "Give a column's name, or one value for each row."
+        )
+    return pd.Series(list(column) if isinstance(column, tuple) else column, frame.index)
+
+
+def _aligned(values: pd.Series, index: pd.Index, name: str) -> pd.Series:
+    if values.index.equals(index):
+        return values
+    if not values.index.is_unique:
+        problem = "has repeated labels"
+    elif values.index.nlevels != index.nlevels or not index.isin(values.index).any():
+        problem = "shares no label with the frame's"
+    else:
+        return values.reindex(index)
+    raise ValueError(
+        f"{name} is a Series whose index {problem}, so it cannot be aligned. "
+        "Pass its .to_numpy() to match rows by position."
+    )
+
+
+def plain(values: pd.Series) -> pd.Series:
+    """A categorical column as its values; any other as it is."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        taken = values.cat.categories.array.take(values.cat.codes.to_numpy(), allow_fill=True)
+        return pd.Series(taken, values.index, name=values.name)
+    return values
+
+
+def to_floats(values: pd.Series, what: str) -> Floats:
+    """Any column of numbers, or of text that spells them, with NaN where one is missing."""
+    values = plain(values)
+    if values.dtype.kind in "biuf":
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    if values.dtype.kind in "mMc" or isinstance(values.dtype, gpd.array.GeometryDtype):
+        raise TypeError(f"{what} holds {values.dtype} values. It must hold plain numbers.")
+    codes, words = text.distinct(values, what)
+    return np.append(text.numbers(words, what), np.nan)[codes]
+
+
+def read_numbers(frame: pd.DataFrame, column: Column, name: str) -> Floats:
+    """A column as finite floats or NaN. The array may be the frame's own: do not write to it."""
+    what = label(column, name)
+    values = to_floats(lookup(frame, column, name), what)
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"{what} is infinite in {rows(frame.index, infinite)}. "
+            "Mend those values, or set them to NaN to leave the rows out."
+        )
+    return values
+
+
+def read_weights(frame: pd.DataFrame, column: Column, name: str = "weight") -> Floats:
+    """A column of numbers that are not negative."""
+    values = read_numbers(frame, column, name)
+    if (negative := values < 0).any():
+        raise ValueError(
+            f"{label(column, name)} is negative in {rows(frame.index, negative)}: "
+            f"{show(np.unique(values[negative]))}. Weights must be 0 or more. "
+            "If these are no-data codes, set them to NaN to leave the rows out."
+        )
+    return values

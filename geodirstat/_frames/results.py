@@ -1,0 +1,143 @@
+"""Arrays back into frames, with a record of how they were made."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geodirstat._core.checks import flag, show
+from geodirstat._core.types import Array, Floats, Ints
+from geodirstat._core.version import __version__
+from geodirstat._frames import columns, geometry
+from geodirstat._frames.sample import Sample, usable_rows
+from geodirstat._space import Space, space_of
+
+
+def record(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The value of ``attrs["dirstat"]``."""
+    return plain_json({**settings, "method": method, "version": __version__})
+
+
+def plain_json(value: Any) -> Any:
+    """``value`` in plain JSON types. Data, such as an array or a frame, become a short label."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | int):
+        return str(value) if isinstance(value, str) else int(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    return f"<{type(value).__name__}>"
+
+
+def table(
+    values: Mapping[str, Any],
+    attrs: Mapping[str, Any],
+    *,
+    keys: pd.DataFrame | None = None,
+    shapes: Array | None = None,
+    space: Space | None = None,
+) -> Any:
+    """A result with rows of its own: a GeoDataFrame if it has ``shapes``, else a DataFrame.
+
+    ``keys`` holds the group key of each row, and ``attrs`` comes from `record`.
+    """
+    data: dict[Hashable, Any] = {}
+    if keys is not None:
+        _refuse_clash(keys.columns, [*values, *["geometry"] * (shapes is not None)], "by")
+        data |= {name: key.array for name, key in keys.items()}
+    frame = pd.DataFrame(data | dict(values))
+    if shapes is not None:
+        crs = None if space is None else space.crs
+        frame = gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(shapes, crs))
+    frame.attrs = {"dirstat": dict(attrs)}
+    return frame
+
+
+def kept_columns(frame: gpd.GeoDataFrame, keep: Any) -> list[Hashable]:
+    """The columns that ``keep`` asks for."""
+    if isinstance(keep, str):
+        keep = [keep]
+    if not pd.api.types.is_list_like(keep):
+        keep = list(frame.columns) if flag(keep, "keep") else []
+    for name in keep:
+        columns.lookup(frame, name, "keep")
+    return [n for n in dict.fromkeys(keep) if n in frame and n != frame.active_geometry_name]
+
+
+@dataclass(frozen=True)
+class Places:
+    """The rows that a result describes: the input's own, or those of ``at``."""
+
+    frame: gpd.GeoDataFrame
+    #: The positions in ``frame`` that get values. The others get NaN.
+    rows: Ints
+    #: Where those are, in the CRS of the data.
+    xy: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self:
+        """The input's own rows."""
+        return cls(sample.frame, sample.rows, sample.xy)
+
+    @classmethod
+    def at(cls, places: Any, space: Space, missing: str = "drop", name: str = "at") -> Self:
+        """The places in a GeoSeries or GeoDataFrame of any CRS, which the result keeps."""
+        frame = columns.as_frame(places, name)
+        moved = geometry.in_crs_of(frame, space, name)
+        if moved is not frame:
+            geometry.vertices(frame, space_of(frame.crs))
+        xy = geometry.locate(moved, space)
+        lacks = {f"geometry of {name}": np.isnan(xy[:, 0] + xy[:, 1])}
+        rows = usable_rows(frame.index, lacks, missing) if len(frame) else np.arange(0)
+        return cls(frame, rows, xy[rows])
+
+    def result(
+        self,
+        values: Mapping[str, Array],
+        attrs: Mapping[str, Any],
+        keep: Any = False,
+        shapes: Array | None = None,
+    ) -> gpd.GeoDataFrame:
+        """These rows with ``values``, and with their own geometry unless given ``shapes``.
+
+        ``shapes`` must be in the CRS of ``frame``.
+        """
+        frame, name = self.frame, self.frame.active_geometry_name
+        kept = kept_columns(frame, keep)
+        _refuse_clash([*kept, name], values, "keep")
+        data = {column: frame[column].array.copy() for column in kept}
+        data |= {column: self.spread(array) for column, array in values.items()}
+        if shapes is None:
+            data[name] = frame.geometry.array.copy()
+        else:
+            data[name] = gpd.array.GeometryArray(self.spread(shapes), frame.crs)
+        result = gpd.GeoDataFrame(pd.DataFrame(data, frame.index, copy=False), geometry=name)
+        result.attrs = {"dirstat": dict(attrs)}
+        return result
+
+    def spread(self, values: Array) -> Array:
+        """Values for the rows that are used, as values for all."""
+        if len(self.rows) == len(self.frame):
+            return values
+        numeric = values.dtype.kind in "biuf"
+        full = np.full(len(self.frame), np.nan if numeric else None)
+        full[self.rows] = values
+        return full
+
+
+def _refuse_clash(theirs: Any, ours: Any, name: str) -> None:
+    if clash := [column for column in theirs if column in ours]:
+        raise ValueError(
+            f"The result has a column of its own called {show(clash)}, so {name} cannot carry "
+            f"the input's. Rename that column, or leave it out of {name}."
+        )

@@ -1,0 +1,3 @@
+"""The geometry family."""
+
+__all__: list[str] = []

@@ -1,0 +1,184 @@
+"""The local mean's estimator."""
+
+import copy
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+
+from geodirstat._core.checks import flag, generator, number, whole
+from geodirstat._core.docs import documented
+from geodirstat._core.moments import describe
+from geodirstat._core.resampling import MAX_RESAMPLES
+from geodirstat._core.types import Column, Floats, Seed
+from geodirstat._core.workers import Workers
+from geodirstat._frames.directions import DirectionKeywords
+from geodirstat._frames.estimator import Estimator, estimator, report
+from geodirstat._frames.results import Places, kept_columns
+from geodirstat._frames.sample import read_sample
+from geodirstat._local import bootstrap
+from geodirstat._local.criteria import criteria
+from geodirstat._local.vectors import Observations
+from geodirstat._neighbors.graph import GraphWeights
+from geodirstat._neighbors.search import KernelKeywords, choose, refuse_beside_graph, score_table
+from geodirstat._neighbors.window import Window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@estimator
+class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
+    """The mean direction and its spread round each place, after Brunsdon and Charlton (2006).
+
+    Each observation counts by its own weight times a kernel of its distance. The result has
+    ``mean_direction``, ``resultant_length``, ``circular_variance``, ``circular_std``, ``kappa``,
+    ``effective_n`` and ``weight_sum``; with ``bootstrap`` also ``mean_se``, ``kappa_se``,
+    ``ci_lower`` and ``ci_upper``.
+
+    Parameters
+    ----------
+    transport : bool
+        True to carry each direction along the great circle to the target before averaging, which
+        matters near the poles. By default bearings are averaged as given.
+    exact : bool
+        True to weigh every pair. By default large Gaussian problems are interpolated, with an
+        error in the mean vector of under 1e-6.
+
+    Attributes
+    ----------
+    bandwidth_ : float, int or None
+        The bandwidth used, as a number; None with ``graph``.
+    anisotropy_ : (float, float) or None
+        The bearing and ratio used.
+    scores_ : DataFrame
+        The ``bandwidth`` and ``score`` of each that was tried; lower is better.
+
+    Examples
+    --------
+    >>> wind = geodirstat.datasets.wind()
+    >>> field = wind.dirstat.local_mean("direction", "speed", convention="from", bandwidth="200 km")
+    >>> field["mean_direction"].round().head(3).tolist()
+    [0, 0, 0]
+    """
+
+    direction: Column = None
+    weight: Column = None
+    _: KW_ONLY
+    at: Any = None
+    transport: bool = False
+    bootstrap: int = 0
+    confidence: float = 0.95
+    exact: bool = False
+    graph: Any = None
+    counts: bool = False
+    location: str | None = None
+    keep: Any = False
+    missing: str = "drop"
+    random_state: Seed = None
+    n_jobs: int = -1
+    progress: bool | None = None
+
+    def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        workers = Workers.of(self.n_jobs, self.progress)
+        self._resamples = whole(self.bootstrap, "bootstrap", least=0, most=MAX_RESAMPLES)
+        self._confidence = number(self.confidence, "confidence", above=0, below=1)
+        self._rng = np.random.default_rng(generator(self.random_state).integers(2**63))
+        sample = read_sample(
+            frame,
+            direction=(self.direction, self),
+            weight=self.weight,
+            counts=self.counts,
+            location=self.location,
+            missing=self.missing,
+        )
+        space, own = sample.space, self.at is None
+        if flag(self.transport, "transport") and sample.bearings.is_time:
+            raise ValueError("transport turns directions on the globe, but these are times.")
+        places = Places.of(sample) if own else Places.at(self.at, space, self.missing)
+        kept_columns(places.frame, self.keep)
+        bootstrap.refuse_too_large(len(places.xy), self._resamples)
+
+        self._data = data = Observations(
+            sample.bearings,
+            sample.xy,
+            sample.theta,
+            sample.weight,
+            sample.weight_square,
+            sample.counts,
+            bool(self.transport),
+            flag(self.exact, "exact"),
+            workers,
+        )
+        self._weight_scale = sample.weight_scale
+        self._weights: Window | GraphWeights
+        if self.graph is None:
+            choice = choose(self, space, data.sites, criteria(data), workers)
+            self._weights, self._kernel_words = choice.window, choice.words(space)
+            self.bandwidth_: float | None = choice.window.bandwidth
+            self.anisotropy_, self.scores_ = choice.window.anisotropy, choice.scores
+            chosen = choice.record()
+        else:
+            refuse_beside_graph(self, at=self.at)
+            self._weights = GraphWeights.of(self.graph, frame.index[sample.rows], workers)
+            self._kernel_words, chosen = "a graph's weights", {"bandwidth": None, "kernel": None}
+            self.bandwidth_, self.anisotropy_, self.scores_ = None, None, score_table({})
+        directions = ["mean_direction", *["ci_lower", "ci_upper"] * bool(self._resamples)]
+        self._attrs = self._record("local_mean", chosen | sample.bearings.record(directions))
+        return places.result(self._columns(None if own else places.xy), self._attrs, self.keep)
+
+    @documented
+    def predict(
+        self, at: gpd.GeoDataFrame | gpd.GeoSeries, *, keep: Any = False
+    ) -> gpd.GeoDataFrame:
+        """The same columns at other places, with the bandwidth that was fitted.
+
+        Parameters
+        ----------
+        at : GeoSeries or GeoDataFrame
+            Where to evaluate, in any CRS. The result has its index, geometry and CRS.
+        """
+        self._window("predict")
+        places = Places.at(at, self._data.bearings.space, self.missing)
+        bootstrap.refuse_too_large(len(places.xy), self._resamples)
+        return places.result(self._columns(places.xy), self._attrs, keep)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the mean directions as arrows, and return the Axes."""
+        raise NotImplementedError
+
+    def _columns(self, xy: Floats | None) -> dict[str, Floats]:
+        sums = self._data.sums(self._weights, xy)
+        columns = describe(sums.mean, self._data.bearings.angles)
+        columns["effective_n"] = sums.effective_n
+        columns["weight_sum"] = sums.weight * np.exp(sums.log_scale) * self._weight_scale
+        if self._resamples:
+            columns |= bootstrap.intervals(
+                self._data,
+                self._weights,
+                xy,
+                sums,
+                resamples=self._resamples,
+                confidence=self._confidence,
+                rng=copy.deepcopy(self._rng),
+            )
+        return columns
+
+    def _window(self, call: str) -> Window:
+        if isinstance(self._weights, GraphWeights):
+            raise ValueError(
+                f"{call} needs weights at new places, and a graph has none. Fit with a kernel."
+            )
+        return self._weights
+
+    def _summary(self) -> str:
+        angles = self._data.bearings.angles
+        facts = {
+            "Observations": f"{len(self._data.xy):,}",
+            "Angles": angles.words(),
+            "Kernel": self._kernel_words,
+        }
+        spreads = self._result[["resultant_length", "circular_std", "effective_n"]]
+        quartiles = spreads.replace(np.inf, np.nan).describe().loc["min":].T
+        return report("Local mean direction", facts, quartiles)

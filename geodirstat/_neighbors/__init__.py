@@ -1,0 +1,1 @@
+"""Kernels, neighbour search, weighted sums and bandwidth search: one engine for local methods."""

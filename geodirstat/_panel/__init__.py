@@ -1,0 +1,3 @@
+"""The panel family."""
+
+__all__: list[str] = []

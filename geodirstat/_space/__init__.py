@@ -1,0 +1,19 @@
+"""The plane and the sphere behind one interface."""
+
+from pyproj import CRS
+
+from geodirstat._space.base import Space
+from geodirstat._space.plane import Plane
+from geodirstat._space.sphere import Sphere
+
+__all__ = ["Plane", "Space", "Sphere", "space_of"]
+
+
+def space_of(crs: CRS | None) -> Space:
+    """The sphere for longitude and latitude; the plane for anything else."""
+    if crs is not None and crs.is_geocentric:
+        raise ValueError(
+            f"The CRS {crs.name!r} is geocentric, so its x and y are not places on a map. "
+            "Convert it first, for example with to_crs(4326)."
+        )
+    return Sphere(crs) if crs is not None and crs.is_geographic else Plane(crs)

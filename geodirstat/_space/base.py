@@ -1,0 +1,184 @@
+"""What a space offers.
+
+``xy`` is an array whose last axis holds x and y in the CRS. Distances are in the CRS's unit, or
+in metres on longitude and latitude. Headings are radians anticlockwise from east. Arguments
+broadcast against each other.
+"""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from geodirstat._core.checks import number, show, suggestion
+from geodirstat._core.types import Array, Floats, Ints
+
+_METRES = {
+    name: metres
+    for metres, names in {
+        1.0: "m metre metres meter meters",
+        1000.0: "km kilometre kilometres kilometer kilometers",
+        0.3048: "ft foot feet",
+        0.9144: "yd yard yards",
+        1609.344: "mi mile miles",
+        1852.0: "nmi",
+    }.items()
+    for name in names.split()
+}
+_ARC = ("deg", "degree", "degrees", "°")
+_DISTANCE = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)\s*([a-z°]*)", re.ASCII)
+
+
+class Space(ABC):
+    """Distance, bearing, steps and shapes, on the plane or on the sphere."""
+
+    crs: CRS | None
+    #: The sphere's radius in metres; 0 on the plane.
+    radius: float
+    #: The length of the unit of distance in metres; None with no CRS.
+    metres: float | None
+
+    def length(self, value: Any, name: str, *, zero: bool = False) -> float:
+        """The argument ``name`` as a positive distance, or with ``zero`` one of at least 0."""
+        size = self._parse(value, name) if isinstance(value, str) else number(value, name)
+        if not (0 < size < math.inf or (zero and size == 0)):
+            least = "of at least 0" if zero else "above 0"
+            raise ValueError(f"{name} must be a finite distance {least}, not {value!r}.")
+        return size
+
+    def _parse(self, text: str, name: str) -> float:
+        match = _DISTANCE.fullmatch(" ".join(text.lower().split()))
+        if match is None:
+            raise ValueError(
+                f"{name}={text!r} is not a distance. Give a number, or text such as "
+                "'400 km' or '2.5 mi', with a decimal point and no thousands separator."
+            )
+        if self.crs is None or self.metres is None:
+            raise ValueError(
+                f"{name}={text!r} is text, but the data have no CRS to measure it in. "
+                "Give a plain number in the unit of the coordinates, or use set_crs."
+            )
+        size, unit = float(match[1]), match[2]
+        if unit in _METRES:
+            return size * _METRES[unit] / self.metres
+        if unit in _ARC and self.crs.ellipsoid is not None:
+            return math.radians(size) * mean_radius(self.crs) / self.metres
+        raise ValueError(
+            f"{name}={text!r} has no known unit. Give a plain number, or use one of "
+            f"{show(['m', 'km', 'ft', 'yd', 'mi', 'nmi', 'deg'], 7)}."
+            f"{suggestion(unit, [*_METRES, *_ARC])}"
+        )
+
+    def display_unit(self, typical: float) -> tuple[float, str]:
+        """The size and name of the unit in which to show distances near ``typical``."""
+        if self.crs is None or self.metres is None:
+            return 1.0, "map units"
+        if self.metres != 1:
+            return 1.0, self.crs.axis_info[0].unit_name
+        return (1000.0, "km") if typical >= 1000 else (1.0, "m")
+
+    def words(self, distance: float) -> str:
+        """A distance as text for a summary or a message."""
+        size, unit = self.display_unit(distance)
+        return f"{float(f'{distance / size:.4g}'):,.10g} {unit}"
+
+    def step(self, xy: Floats, heading: ArrayLike, distance: ArrayLike) -> Floats:
+        """Where one arrives after setting out on ``heading`` and keeping straight on."""
+        east, north = distance * np.cos(heading), distance * np.sin(heading)
+        return self.place(xy, np.stack([east, north], axis=-1))
+
+    @abstractmethod
+    def check(self, xy: Floats, labels: Sequence[Any], owner: Ints | None = None) -> None:
+        """Refuse impossible coordinates, naming the label of each, or of its ``owner``."""
+
+    @abstractmethod
+    def embed(self, xy: Floats) -> Floats:
+        """Cartesian x, y and z along the *first* axis. The plane has z = 0."""
+
+    @abstractmethod
+    def unembed(self, points: Floats) -> Floats:
+        """The inverse of `embed`. A point off the sphere is moved along its radius."""
+
+    @abstractmethod
+    def distance(self, a: Floats, b: Floats) -> Floats:
+        """The straight or great-circle distance."""
+
+    @abstractmethod
+    def pair_heading(self, a: Floats, b: Floats) -> Floats:
+        """The heading from a to b half-way between them: from b to a it is the opposite."""
+
+    @abstractmethod
+    def course(self, a: Floats, b: Floats, north: str = "grid") -> tuple[Floats, Floats]:
+        """The initial heading and the length of single lines, on the ellipsoid if there is one.
+
+        The heading is NaN where the ends are one place.
+        """
+
+    @abstractmethod
+    def offsets(self, origin: Floats, xy: Floats) -> Floats:
+        """East and north of ``origin``: on the sphere, in its azimuthal equidistant plane."""
+
+    @abstractmethod
+    def place(self, origin: Floats, offsets: Floats) -> Floats:
+        """The inverse of `offsets`."""
+
+    @abstractmethod
+    def bounds(self, xy: Floats) -> tuple[float, float, float, float]:
+        """The smallest box round the points. Across the antimeridian its east edge is past 180."""
+
+    @abstractmethod
+    def centroids(self, geometries: Array) -> Floats:
+        """The centroid of each geometry; none may be missing or empty."""
+
+    @abstractmethod
+    def lines(self, xy: Floats, owner: Ints) -> Array:
+        """One line for each run of ``owner``, which counts from 0, split at the antimeridian."""
+
+    @abstractmethod
+    def polygons(self, rings: Floats) -> Array:
+        """Valid polygons from anticlockwise rings of shape (polygon, vertex, 2).
+
+        A ring with a NaN gives None.
+        """
+
+    @abstractmethod
+    def fold(self, polygons: Array) -> Array:
+        """Polygons drawn past ±180°, cut there and brought back."""
+
+    def to_grid(self, xy: Floats, heading: Floats) -> Floats:
+        """Headings from true north as they look on the map."""
+        return heading
+
+    def to_true(self, xy: Floats, heading: Floats) -> Floats:
+        """The inverse of `to_grid`."""
+        return heading
+
+    def centers(self, xy: Floats, weight: Floats, codes: Ints, count: int) -> Floats:
+        """The weighted mean centre of each of ``count`` groups; NaN where there is none."""
+        sums = np.stack([np.bincount(codes, weight * axis, count) for axis in self.embed(xy)])
+        with np.errstate(invalid="ignore"):
+            return self.unembed(sums / np.bincount(codes, weight, count))
+
+
+def mean_radius(crs: CRS) -> float:
+    """(2a + b) / 3 of the CRS's ellipsoid, to a tenth of a metre as it is usually quoted."""
+    ellipsoid = crs.ellipsoid
+    assert ellipsoid is not None
+    radius = (2 * ellipsoid.semi_major_metre + ellipsoid.semi_minor_metre) / 3
+    return round(radius, 1) if ellipsoid.inverse_flattening else ellipsoid.semi_major_metre
+
+
+def refuse(bad: Array, labels: Sequence[Any], owner: Ints | None, problem: str) -> None:
+    """Raise for the rows that own the ``bad`` coordinates, if there are any."""
+    if bad.any():
+        rows = np.flatnonzero(bad) if owner is None else np.unique(owner[bad])
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        raise ValueError(
+            f"The geometry in row{'s' * (len(rows) > 1)} "
+            f"{show([labels[row] for row in rows[:5]])}{more} has {problem}"
+        )

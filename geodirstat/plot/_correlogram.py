@@ -1,0 +1,3 @@
+"""Pictures of the correlogram family."""
+
+__all__: list[str] = []

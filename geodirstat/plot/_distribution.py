@@ -1,0 +1,3 @@
+"""Pictures of the distribution family."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Pictures of the ellipse family."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Pictures of the local family."""
+
+__all__: list[str] = []

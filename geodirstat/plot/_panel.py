@@ -1,0 +1,3 @@
+"""Pictures of the panel family."""
+
+__all__: list[str] = []

@@ -1,0 +1,70 @@
+"""What all pictures share. Matplotlib is imported when the first one is drawn."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geodirstat._core.checks import show
+from geodirstat._space import Sphere, space_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart under every common colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = COLORS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#56B4E9",
+    "#CC79A7",
+)
+INK, GREY, FAINT = "#1A1A1A", "#8C8C8C", "#DDDDDD"
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+
+
+def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.2), **subplot: Any) -> "Axes":
+    """The user's Axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=size, layout="constrained").add_subplot(**subplot)
+
+
+def chart_axes(ax: "Axes | None") -> "Axes":
+    """Axes for a curve: open at the top and right."""
+    ax = axes(ax)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def map_axes(ax: "Axes | None", frame: gpd.GeoDataFrame) -> "Axes":
+    """Axes for a map of ``frame``, on which shapes near its middle keep their proportions."""
+    space = space_of(frame.crs)
+    drawn = frame.geometry[~(frame.geometry.isna() | frame.geometry.is_empty)]
+    west, south, east, north = drawn.total_bounds if len(drawn) else (0, 0, 1, 1)
+    aspect, labels = 1.0, ("", "")
+    if isinstance(space, Sphere):
+        aspect = 1 / max(math.cos((south + north) / 2 * math.pi / space.half_turn), 0.1)
+        labels = ("Longitude", "Latitude")
+    if ax is None:
+        shape = aspect * (north - south) / (east - west) if east > west else 1
+        ax = axes(None, (8, 1 + 6.2 * min(max(shape, 0.35), 1)))
+        ax.set(xlabel=labels[0], ylabel=labels[1])
+    ax.set_aspect(aspect)
+    return ax
+
+
+def recorded(result: Any, needs: Iterable[str], call: str) -> dict[str, Any]:
+    """The attrs of ``result``, which must have the columns that ``dirstat.<call>`` gives."""
+    if not isinstance(result, pd.DataFrame):
+        raise TypeError(
+            f"Pass the frame that dirstat.{call}() returns, not a {type(result).__name__}."
+        )
+    if absent := [name for name in needs if name not in result.columns]:
+        raise KeyError(f"The frame has no {show(absent)}. Pass the result of dirstat.{call}().")
+    return result.attrs.get("dirstat", {})
