@@ -60,7 +60,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
     >>> wind = geodirstat.datasets.wind()
     >>> field = wind.dirstat.local_mean("direction", "speed", convention="from", bandwidth="200 km")
     >>> field["mean_direction"].round().head(3).tolist()
-    [0, 0, 0]
+    [152.0, 107.0, 94.0]
     """
 
     direction: Column = None
