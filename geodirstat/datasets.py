@@ -8,7 +8,9 @@ import pathlib as _pathlib
 import geopandas as _gpd
 import pandas as _pd
 
-__all__ = ["earthquakes", "productivity", "states", "streets", "wind"]
+from geodirstat._geometry import flows as _flows
+
+__all__ = ["earthquakes", "flights", "productivity", "states", "streets", "wind"]
 
 
 def wind() -> _gpd.GeoDataFrame:
@@ -19,6 +21,14 @@ def wind() -> _gpd.GeoDataFrame:
     The 146 calms have direction 0 and speed 0, so weight by speed.
     """
     return _points("wind.csv")
+
+
+def flights() -> _gpd.GeoDataFrame:
+    """5,366 US air routes as lines from ``origin`` to ``destination``, with ``flights`` in 2008."""
+    routes = _pd.read_csv(_path("flights.csv"))
+    lines = _flows(routes, _points("airports.csv"), on="iata")
+    lines.attrs = {}
+    return lines
 
 
 def earthquakes() -> _gpd.GeoDataFrame:

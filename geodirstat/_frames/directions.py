@@ -68,7 +68,7 @@ def read_directions(
     name: str = "direction",
 ) -> Directions:
     """Read the argument ``name``. ``weighted`` says that calms may have been given no weight."""
-    inherited = _inherited(frame, direction)
+    inherited = inherited_record(frame, direction)
     bearings = _bearings(keywords, inherited, space, own=direction is None)
     angles = bearings.angles
     option(keywords.cycle, "cycle", CYCLES)
@@ -103,7 +103,7 @@ def read_directions(
     return Directions(bearings, angles.theta(values), calm=calm)
 
 
-def _inherited(frame: pd.DataFrame, direction: Column) -> dict[str, Any]:
+def inherited_record(frame: pd.DataFrame, direction: Column) -> dict[str, Any]:
     """The record of the result that made this column of directions, if one did."""
     record = frame.attrs.get("dirstat")
     if isinstance(direction, pd.Series):

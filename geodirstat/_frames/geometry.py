@@ -85,3 +85,12 @@ def points(xy: Floats) -> Array:
     geometries = shapely.points(xy)
     geometries[np.isnan(xy).any(axis=1)] = None
     return geometries
+
+
+def straight_lines(start: Floats, end: Floats, space: Space) -> Array:
+    """A line from each start to its end; None where a coordinate is NaN."""
+    xy = np.stack([start, end], axis=1)
+    known = ~np.isnan(xy.sum(axis=(1, 2)))
+    lines = np.full(len(xy), None)
+    lines[known] = space.lines(xy[known].reshape(-1, 2), np.repeat(np.arange(known.sum()), 2))
+    return lines

@@ -89,23 +89,23 @@ def _caps(rings: Floats, winding: Floats, half: float) -> Array:
     path = (rings[:, None, :-1] + laps).reshape(len(rings), 5 * (rings.shape[1] - 1), 2)
     corners = path[:, [-1, 0]]
     corners[..., 1] = (np.sign(winding) * half / 2)[:, None]
-    sheets = _valid(shapely.polygons(np.concatenate([path, corners], axis=1)))
-    return _valid(shapely.intersection(sheets, shapely.box(-half, -half, half, half)))
+    sheets = polygonal(shapely.polygons(np.concatenate([path, corners], axis=1)))
+    return polygonal(shapely.intersection(sheets, shapely.box(-half, -half, half, half)))
 
 
 def fold(shapes: Array, half: float) -> Array:
     """Polygons cut at ±half, with what lay beyond moved back by a turn."""
-    shapes = _valid(shapes)
+    shapes = polygonal(shapes)
     pieces = []
     for shift in (0.0, 2 * half, -2 * half):
         window = shapely.box(shift - half, -half / 2, shift + half, half / 2)
-        piece = _valid(shapely.intersection(shapes, window))
+        piece = polygonal(shapely.intersection(shapes, window))
         moved = shapely.get_coordinates(piece) - (shift, 0)
-        pieces.append(_valid(shapely.set_coordinates(piece, moved)))
+        pieces.append(polygonal(shapely.set_coordinates(piece, moved)))
     return shapely.union_all(pieces, axis=0) if len(shapes) else shapes
 
 
-def _valid(shapes: Array) -> Array:
+def polygonal(shapes: Array) -> Array:
     """The valid, polygonal part of each shape."""
     shapes = np.array(shapes, dtype=object)
     mend = ~shapely.is_valid(shapes)

@@ -92,6 +92,16 @@ class Space(ABC):
         east, north = distance * np.cos(heading), distance * np.sin(heading)
         return self.place(xy, np.stack([east, north], axis=-1))
 
+    def destination(self, xy: Floats, heading: Floats, length: ArrayLike) -> Floats:
+        """The inverse of `course`: a `step` on the ellipsoid if there is one."""
+        return self.step(xy, heading, length)
+
+    def extent(self, xy: Floats) -> tuple[float, float]:
+        """The width and height of `bounds`, as distances."""
+        west, south, east, north = self.bounds(xy)
+        across, up = self.scale(np.clip(0, south, north))
+        return float((east - west) * across), (north - south) * up
+
     @abstractmethod
     def check(self, xy: Floats, labels: Sequence[Any], owner: Ints | None = None) -> None:
         """Refuse impossible coordinates, naming the label of each, or of its ``owner``."""
@@ -129,7 +139,14 @@ class Space(ABC):
 
     @abstractmethod
     def bounds(self, xy: Floats) -> tuple[float, float, float, float]:
-        """The smallest box round the points. Across the antimeridian its east edge is past 180."""
+        """The smallest box round the points, with any pole that they surround.
+
+        Across the antimeridian its east edge is past 180.
+        """
+
+    @abstractmethod
+    def scale(self, y: ArrayLike) -> tuple[Floats, float]:
+        """The distance that one unit of x covers at ``y``, and the same for one unit of y."""
 
     @abstractmethod
     def centroids(self, geometries: Array) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 
 from geodirstat._core.types import Array, Floats, Ints
@@ -63,6 +64,9 @@ class Plane(Space):
     def bounds(self, xy: Floats) -> tuple[float, float, float, float]:
         x, y = xy.T
         return x.min(), y.min(), x.max(), y.max()
+
+    def scale(self, y: ArrayLike) -> tuple[Floats, float]:
+        return np.ones(np.shape(y)), 1.0
 
     def centroids(self, geometries: Array) -> Floats:
         return shapely.get_coordinates(shapely.centroid(geometries))

@@ -118,7 +118,21 @@ class Sphere(Space):
         gaps = np.diff(lon, prepend=lon[-1] - 2 * self.half_turn)
         after = 0 if gaps[0] >= gaps.max() - 1e-9 else gaps.argmax()
         east = lon[after - 1] + (2 * self.half_turn if after else 0)
-        return lon[after], xy[:, 1].min(), east, xy[:, 1].max()
+        half, south, north = self.half_turn, xy[:, 1].min(), xy[:, 1].max()
+        if gaps[after] < half and south * north > 0:
+            return (-half, south, half, half / 2) if south > 0 else (-half, -half / 2, half, north)
+        return (
+            (-half, south, half, north)
+            if gaps[after] < half / 6
+            else (lon[after], south, east, north)
+        )
+
+    def scale(self, y: ArrayLike) -> tuple[Floats, float]:
+        radians = math.pi / self.half_turn
+        return self.radius * radians * np.cos(np.multiply(y, radians)), self.radius * radians
+
+    def destination(self, xy: Floats, heading: Floats, length: ArrayLike) -> Floats:
+        return self.geodesic(xy, 90 - np.degrees(heading), length)
 
     def centroids(self, geometries: Array) -> Floats:
         xy, owner = shapely.get_coordinates(geometries, return_index=True)

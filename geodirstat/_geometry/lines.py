@@ -1,0 +1,135 @@
+"""The bearings of lines and polygons, whole or piece by piece."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geodirstat._core.angles import Angles
+from geodirstat._core.docs import documented
+from geodirstat._core.types import Array, Floats, Ints
+from geodirstat._frames import geometry
+from geodirstat._frames.bearing import Bearings
+from geodirstat._frames.columns import as_frame
+from geodirstat._frames.results import record
+from geodirstat._space import space_of
+
+
+@documented
+def bearings(
+    gdf: gpd.GeoDataFrame | gpd.GeoSeries,
+    *,
+    units: str | float = "degrees",
+    convention: str = "compass",
+    axial: bool = False,
+    north: str | None = None,
+) -> pd.Series:
+    """Each line's initial bearing from its first vertex to its last, and each polygon's long axis.
+
+    A polygon's long axis is that of its second moments of area, and lies in half a turn. Points,
+    rings, lines of no length and shapes with no long axis, such as squares, get NaN.
+
+    Examples
+    --------
+    >>> geodirstat.datasets.flights().dirstat.bearings().round(1).head(2).tolist()
+    [228.5, 235.5]
+    """
+    frame = as_frame(gdf)
+    space = space_of(frame.crs)
+    rule = Bearings.of(Angles.of(units, convention, axial), north, space, measured=True)
+    heading, _ = space.course(*geometry.ends(frame, space), rule.north)
+    heading[~geometry.is_line(frame)] = np.nan
+    values = rule.angles.direction(heading * rule.angles.fold)
+
+    shapes = geometry.shapes(frame)
+    areas = np.isin(shapely.get_type_id(shapes), geometry.POLYGONS) & ~shapely.is_empty(shapes)
+    if areas.any():
+        values[areas] = _long_axes(shapes[areas], rule)
+    result = pd.Series(values, frame.index, name="bearing")
+    result.attrs = {"dirstat": record("bearings", rule.record(["bearing"]))}
+    return result
+
+
+def _long_axes(polygons: Array, rule: Bearings) -> Floats:
+    centres = rule.space.centroids(polygons)
+    xy, owner = shapely.get_coordinates(polygons, return_index=True)
+    flat = shapely.set_coordinates(polygons.copy(), rule.space.offsets(centres[owner], xy))
+    start, end, owner = _edges(shapely.orient_polygons(flat))
+    a, b = start @ np.array([1, 1j]), end @ np.array([1, 1j])
+    # Twelve times ∫z² and ∫|z|² over the triangle that each edge makes with the centroid.
+    cross = (a.conj() * b).imag
+    square, spread = a * a + a * b + b * b, abs(a) ** 2 + (a.conj() * b).real + abs(b) ** 2
+    real, imaginary, size = (
+        np.bincount(owner, cross * term, len(polygons))
+        for term in (square.real, square.imag, spread)
+    )
+    doubled = np.where(np.hypot(real, imaginary) > 1e-7 * size, np.arctan2(imaginary, real), np.nan)
+    axis = replace(rule, angles=replace(rule.angles, axial=True))
+    return axis.angles.direction(axis.off_map(centres, doubled))
+
+
+def _edges(shapes: Array) -> tuple[Floats, Floats, Ints]:
+    """The start, end and owner of each pair of consecutive vertices, in order."""
+    parts, owner = shapes, np.arange(len(shapes))
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, within = shapely.get_parts(parts, return_index=True)
+        owner = owner[within]
+    rings, ring_part = shapely.get_rings(parts, return_index=True)
+    line_part = np.flatnonzero(np.isin(shapely.get_type_id(parts), geometry.LINES))
+    part = np.concatenate([line_part, ring_part])
+    order = np.argsort(part, kind="stable")
+    paths = np.concatenate([parts[line_part], rings])[order]
+    xy, path = shapely.get_coordinates(paths, return_index=True)
+    first = np.flatnonzero(path[1:] == path[:-1])
+    return xy[first], xy[first + 1], owner[part[order][path[first]]]
+
+
+@documented
+def segments(
+    gdf: gpd.GeoDataFrame | gpd.GeoSeries,
+    *,
+    units: str | float = "degrees",
+    convention: str = "compass",
+    axial: bool = False,
+    north: str | None = None,
+) -> gpd.GeoDataFrame:
+    """One two-vertex line for each straight piece of each line or polygon ring.
+
+    The result has ``bearing`` and ``length``, and the parent's index and columns. A parent's own
+    ``bearing`` or ``length`` becomes ``parent_bearing`` or ``parent_length``.
+
+    Examples
+    --------
+    >>> len(geodirstat.datasets.streets().dirstat.segments())
+    303
+    """
+    frame = as_frame(gdf)
+    space = space_of(frame.crs)
+    rule = Bearings.of(Angles.of(units, convention, axial), north, space, measured=True)
+    geometry.vertices(frame, space)
+    start, end, owner = _edges(geometry.shapes(frame))
+    heading, length = space.course(start, end, rule.north)
+    real = length > 0
+    values = {"bearing": rule.angles.direction(heading[real] * rule.angles.fold)}
+    lines = geometry.straight_lines(start[real], end[real], space)
+    result = with_lines(frame.take(owner[real]), lines, values | {"length": length[real]})
+    result.attrs = {"dirstat": record("segments", rule.record(["bearing"]))}
+    return result
+
+
+def with_lines(
+    parents: gpd.GeoDataFrame, lines: Array, values: dict[str, Floats]
+) -> gpd.GeoDataFrame:
+    """The rows of ``parents`` with new geometry and further columns, and none of their own lost."""
+    name, crs = parents.active_geometry_name, parents.crs
+    table = pd.DataFrame(parents.drop(columns=name))
+    for column in values:
+        free = column
+        while free in table.columns:
+            free = f"parent_{free}"
+        table = table.rename(columns={column: free})
+    table = table.assign(**values)
+    table[name] = gpd.array.GeometryArray(lines, crs)
+    return gpd.GeoDataFrame(table, geometry=name)

@@ -1,0 +1,185 @@
+"""Lines from records of movement: tracks and origin-destination tables."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geodirstat._core.angles import TAU, Angles, wrapped
+from geodirstat._core.checks import counted, show, warn
+from geodirstat._core.docs import documented
+from geodirstat._core.moments import ratio
+from geodirstat._core.types import Array, Bools, Column, Floats
+from geodirstat._frames import columns, geometry, times
+from geodirstat._frames.bearing import Bearings
+from geodirstat._frames.results import kept_columns, record
+from geodirstat._frames.sample import read_sample, usable_rows
+from geodirstat._geometry.lines import with_lines
+from geodirstat._space import space_of
+
+
+@documented
+def steps(
+    gdf: gpd.GeoDataFrame | gpd.GeoSeries,
+    order: Column,
+    by: Any = None,
+    *,
+    units: str | float = "degrees",
+    convention: str = "compass",
+    axial: bool = False,
+    north: str | None = None,
+    location: str | None = None,
+    keep: Any = False,
+    missing: str = "drop",
+) -> gpd.GeoDataFrame:
+    """Join the points of tracks, one line for each step.
+
+    Each step has the index, keys and ``order`` of the point it leaves, and ``bearing``, ``length``
+    and ``turn``. The turn is from the previous step, within half a turn either way, and positive
+    the way that ``convention`` counts. If ``order`` is a time, ``speed`` is length per second.
+
+    Parameters
+    ----------
+    order : column or array
+        Numbers or times that put each track's points in order.
+    by : column or list of columns, optional
+        What tells one track from another.
+    keep : bool or list of columns
+        Further columns to carry from the point that each step leaves.
+
+    Examples
+    --------
+    >>> quakes = geodirstat.datasets.earthquakes()
+    >>> quakes.dirstat.steps("time", by="network").columns.tolist()
+    ['network', 'time', 'bearing', 'length', 'turn', 'speed', 'geometry']
+    """
+    frame = columns.as_frame(gdf)
+    when, absent = _sequence(frame, order)
+    sample = read_sample(frame, by=by, location=location, missing=missing, absent={"order": absent})
+    space = sample.space
+    rule = Bearings.of(Angles.of(units, convention, axial), north, space, measured=True)
+
+    when, track = when[sample.rows], sample.groups.codes
+    ranked = np.lexsort((when, track))
+    joined = track[ranked[1:]] == track[ranked[:-1]]
+    leaves, reaches = ranked[:-1][joined], ranked[1:][joined]
+    if ties := int((when[leaves] == when[reaches]).sum()):
+        warn(
+            f"{columns.label(order, 'order')} is the same at both ends of {counted(ties, 'step')}, "
+            "which therefore follow the order of the rows. Is by missing, or are rows repeated?"
+        )
+
+    start, end = sample.xy[leaves], sample.xy[reaches]
+    heading, length = space.course(start, end, rule.north)
+    # On the globe a straight course changes its bearing, so the turn is from the arriving one.
+    arriving = space.course(end, start, rule.north)[0] + np.pi
+    turn = np.full(len(leaves), np.nan)
+    turn[1:] = np.where(leaves[1:] == reaches[:-1], wrapped(heading[1:] - arriving[:-1]), np.nan)
+    values = {
+        "bearing": rule.angles.direction(heading * rule.angles.fold),
+        "length": length,
+        "turn": turn * (rule.angles.sense * rule.angles.turn / TAU) + 0.0,
+    }
+    if when.dtype.kind in "mM":
+        seconds = (when[reaches] - when[leaves]) / np.timedelta64(1, "s")
+        values["speed"] = ratio(length, np.where(seconds > 0, seconds, np.nan))
+
+    named = [*sample.groups.keys.columns, *[order] * columns.is_name(order)]
+    carried = [name for name in dict.fromkeys(named + kept_columns(frame, keep)) if name in frame]
+    parents = frame[[*carried, frame.active_geometry_name]].take(sample.rows[leaves])
+    result = with_lines(parents, geometry.straight_lines(start, end, space), values)
+    settings = {"order": order if columns.is_name(order) else None, "by": by}
+    result.attrs = {"dirstat": record("steps", settings | rule.record(["bearing"]))}
+    return result
+
+
+def _sequence(frame: pd.DataFrame, order: Column) -> tuple[Array, Bools]:
+    """Values that sort as ``order`` does, and which rows have none."""
+    values = columns.lookup(frame, order, "order")
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
+        return values.cat.codes.to_numpy(), values.isna().to_numpy()
+    values = columns.plain(values)
+    moments = times.as_times(values, columns.label(order, "order"), local=False)
+    if moments is not None:
+        when = moments.to_numpy()
+    elif values.dtype.kind == "m":
+        when = values.astype("timedelta64[ns]").to_numpy()
+    elif values.dtype.kind in "iu":
+        # As floats, nanosecond stamps would lose their last digits.
+        return values.fillna(0).to_numpy(), values.isna().to_numpy()
+    else:
+        when = columns.read_numbers(frame, order, "order")
+    return when, pd.isna(when)
+
+
+@documented
+def flows(
+    table: pd.DataFrame,
+    places: gpd.GeoDataFrame | gpd.GeoSeries,
+    origin: Hashable = "origin",
+    destination: Hashable = "destination",
+    on: Hashable = None,
+    *,
+    missing: str = "drop",
+) -> gpd.GeoDataFrame:
+    """One line for each row of an origin-destination table, with the table's index and columns.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The flows.
+    places : GeoDataFrame or GeoSeries
+        Where they start and end. A line or polygon stands at its centroid.
+    origin : column
+        The id of the place that each flow leaves.
+    destination : column
+        The id of the place that it reaches.
+    on : column, optional
+        The ids in ``places``. By default its index.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> moves = pd.DataFrame({"origin": ["Ohio"], "destination": ["Texas"], "people": [120]})
+    >>> lines = geodirstat.flows(moves, geodirstat.datasets.states(), on="state")
+    >>> lines.dirstat.bearings().round().tolist()
+    [242.0]
+    """
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"table must be a DataFrame, not {type(table).__name__}.")
+    frame = columns.as_frame(places, "places")
+    space = space_of(frame.crs)
+    ids = frame.index if on is None else pd.Index(columns.lookup(frame, on, "on"))
+    named = ~pd.isna(ids.to_flat_index())
+    ids = ids[named]
+    if not ids.is_unique:
+        raise ValueError(
+            f"places has more than one row for {show(ids[ids.duplicated()].unique())}. "
+            "Keep one for each id, for example with dissolve or drop_duplicates."
+        )
+    xy = np.vstack([geometry.locate(frame, space)[named], [np.nan, np.nan]])
+
+    def ends(column: Hashable, name: str) -> Floats:
+        wanted = columns.plain(columns.lookup(table, column, name))
+        found = ids.get_indexer(wanted)
+        if (unknown := (found < 0) & wanted.notna().to_numpy()).any():
+            raise ValueError(
+                f"{columns.label(column, name)} holds {show(wanted[unknown].unique())}, which "
+                f"places lacks; its ids are like {show(ids, 3)}. Name its id column with on, give "
+                "both the same type (text keeps leading zeros), or drop those rows."
+            )
+        return xy[found]
+
+    start, end = ends(origin, "origin"), ends(destination, "destination")
+    usable_rows(
+        table.index, {"origin": np.isnan(start[:, 0]), "destination": np.isnan(end[:, 0])}, missing
+    )
+    if "geometry" in table.columns:
+        raise ValueError("table already has a column called 'geometry'. Drop or rename it.")
+    lines = gpd.array.GeometryArray(geometry.straight_lines(start, end, space), frame.crs)
+    result = gpd.GeoDataFrame(pd.DataFrame(table).assign(geometry=lines), geometry="geometry")
+    settings = {"origin": origin, "destination": destination, "on": on}
+    result.attrs = {"dirstat": record("flows", settings)}
+    return result
