@@ -6,5 +6,7 @@ from geodirstat._core.version import __version__  # noqa: F401
 from geodirstat._correlogram import *  # noqa: F403
 from geodirstat._distribution import *  # noqa: F403
 from geodirstat._ellipse import *  # noqa: F403
+from geodirstat._geometry import flows  # noqa: F401
+from geodirstat._gpkg import read_gpkg, to_gpkg  # noqa: F401
 from geodirstat._local import *  # noqa: F403
 from geodirstat._panel import *  # noqa: F403
