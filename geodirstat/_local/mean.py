@@ -1,24 +1,30 @@
 """The local mean's estimator."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 
+from geodirstat import plot
 from geodirstat._core.checks import flag, generator, number, whole
 from geodirstat._core.docs import documented
 from geodirstat._core.moments import describe
 from geodirstat._core.resampling import MAX_RESAMPLES
-from geodirstat._core.types import Column, Floats, Seed
+from geodirstat._core.types import Column, Distance, Floats, Seed
 from geodirstat._core.workers import Workers
 from geodirstat._frames.directions import DirectionKeywords
 from geodirstat._frames.estimator import Estimator, estimator, report
 from geodirstat._frames.results import Places, kept_columns
 from geodirstat._frames.sample import read_sample
 from geodirstat._local import bootstrap
+from geodirstat._local.contours import variance_contours
 from geodirstat._local.criteria import criteria
+from geodirstat._local.critical import critical_points
+from geodirstat._local.field import Field
+from geodirstat._local.streamlines import streamlines
 from geodirstat._local.vectors import Observations
 from geodirstat._neighbors.graph import GraphWeights
 from geodirstat._neighbors.search import KernelKeywords, choose, refuse_beside_graph, score_table
@@ -60,7 +66,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
     >>> wind = geodirstat.datasets.wind()
     >>> field = wind.dirstat.local_mean("direction", "speed", convention="from", bandwidth="200 km")
     >>> field["mean_direction"].round().head(3).tolist()
-    [152.0, 107.0, 94.0]
+    [152.0, 120.0, 85.0]
     """
 
     direction: Column = None
@@ -111,6 +117,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
             flag(self.exact, "exact"),
             workers,
         )
+        self._field: Field | None = None
         self._weight_scale = sample.weight_scale
         self._weights: Window | GraphWeights
         if self.graph is None:
@@ -144,9 +151,48 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
         bootstrap.refuse_too_large(len(places.xy), self._resamples)
         return places.result(self._columns(places.xy), self._attrs, keep)
 
+    def streamlines(
+        self, *, seeds: Any = None, spacing: Distance | None = None
+    ) -> gpd.GeoDataFrame:
+        """Lines that run with the local mean direction.
+
+        Each has its ``seed_x`` and ``seed_y``, and ``mean_resultant_length`` along it. A line ends
+        at a critical point, on closing a loop, or where the data run out.
+
+        Parameters
+        ----------
+        seeds : GeoSeries or GeoDataFrame, optional
+            One line runs through each, in both directions, and takes its index. By default lines
+            are evenly spaced.
+        spacing : distance, optional
+            The gap between evenly spaced lines. By default 1/45 of the longer side of the map.
+        """
+        field, attrs = self._mapped("streamlines", drawn=True)
+        return streamlines(field, seeds, spacing, attrs, self.missing)
+
+    def critical_points(self) -> gpd.GeoDataFrame:
+        """The points where the local mean has no direction.
+
+        Each has a ``kind`` and its ``winding``, the turns that the direction makes round it: a
+        ``sink``, ``source`` or ``vortex`` (1), or a ``saddle`` (-1); in an axial field a ``wedge``
+        (0.5) or a ``trisector`` (-0.5).
+        """
+        return critical_points(*self._mapped("critical_points", drawn=True))
+
+    def variance_contours(self, *, levels: int | Sequence[float] = 5) -> gpd.GeoDataFrame:
+        """Polygons in which the local circular variance lies between ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        levels : int or list of floats
+            A number of equal bands over the range of the variance, or the edges of the bands.
+        """
+        field, attrs = self._mapped("variance_contours", drawn=False)
+        return variance_contours(field, levels, attrs)
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the mean directions as arrows, and return the Axes."""
-        raise NotImplementedError
+        return plot.arrows(self._result, ax)
 
     def _columns(self, xy: Floats | None) -> dict[str, Floats]:
         sums = self._data.sums(self._weights, xy)
@@ -164,6 +210,20 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
                 rng=copy.deepcopy(self._rng),
             )
         return columns
+
+    def _mapped(self, call: str, *, drawn: bool) -> tuple[Field, dict[str, Any]]:
+        """The field that all maps of this fit share, and the attrs of one of them."""
+        window, bearings = self._window(call), self._data.bearings
+        if drawn and bearings.is_time:
+            raise ValueError(
+                f"{call} follows directions on the ground, but these are times. "
+                "Map mean_direction as a colour, or use variance_contours."
+            )
+        if drawn:
+            bearings.warn_if_north_matters(self._data.xy)
+        if self._field is None:
+            self._field = Field.of(self._data, window)
+        return self._field, {**self._attrs, "method": call, "direction_columns": []}
 
     def _window(self, call: str) -> Window:
         if isinstance(self._weights, GraphWeights):

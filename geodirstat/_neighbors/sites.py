@@ -170,8 +170,11 @@ class Sites:
         workers.quiet().run(work, slices(len(targets), min(max(1e7 / k, 32), 1024)), "")
         return found
 
-    def gaps(self, workers: Workers, most: int = 2000) -> Floats:
-        """For up to ``most`` sites, the distance to the nearest other place, if there is one."""
-        some = self.subset(self.order[:: -(-len(self) // most)])
-        gaps = np.sqrt(self.nearest(some, workers, elsewhere=True))
+    def sample(self, most: int) -> Self:
+        """Up to ``most`` of these sites, evenly along the curve."""
+        return self.subset(self.order[:: math.ceil(len(self) / most)])
+
+    def gaps(self, workers: Workers) -> Floats:
+        """For a sample of sites, the distance to the nearest other place, if there is one."""
+        gaps = np.sqrt(self.nearest(self.sample(2000), workers, elsewhere=True))
         return gaps[np.isfinite(gaps)]

@@ -68,3 +68,10 @@ def recorded(result: Any, needs: Iterable[str], call: str) -> dict[str, Any]:
     if absent := [name for name in needs if name not in result.columns]:
         raise KeyError(f"The frame has no {show(absent)}. Pass the result of dirstat.{call}().")
     return result.attrs.get("dirstat", {})
+
+
+def colorbar(ax: "Axes", mappable: Any, label: str) -> None:
+    """A slim colour bar as tall as the Axes."""
+    bar = ax.figure.colorbar(mappable, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
+    bar.set_label(label, parse_math=False)
+    bar.outline.set_linewidth(0.5)
