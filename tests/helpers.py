@@ -2,6 +2,7 @@
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 RADIUS = 6_371_008.8
 KERNELS = {
@@ -15,7 +16,8 @@ KERNELS = {
 
 def points(xy, crs=None, **columns):
     xy = np.asarray(xy, dtype=float).reshape(-1, 2)
-    return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*xy.T), crs=crs)
+    table = pd.DataFrame(columns, index=pd.RangeIndex(len(xy)))
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(*xy.T), crs=crs)
 
 
 def coordinates(frame):

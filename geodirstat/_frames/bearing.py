@@ -1,7 +1,7 @@
 """Angles on a map: their units and convention, and which north they start from."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -40,7 +40,8 @@ class Bearings:
                 "turn them. Go back to that CRS and convert afterwards, or compute them with "
                 "north='true'. To read them as they stand, pass north='grid'."
             )
-        return cls.of(angles, record.get("north"), space, measured=not record.get("north_assumed"))
+        known = cls.of(angles, record.get("north"), space)
+        return replace(known, assumed=known.north == "grid" and bool(record.get("north_assumed")))
 
     def record(self, direction_columns: Iterable[Hashable]) -> dict[str, Any]:
         """What a result's attrs need, so that later calls read these columns rightly."""

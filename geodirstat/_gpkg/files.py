@@ -6,7 +6,8 @@ import sqlite3
 import tempfile
 import threading
 import warnings
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -50,11 +51,15 @@ def to_gpkg(path: str | os.PathLike[str], **layers: pd.DataFrame | pd.Series) ->
     stored = {name: layout.store(_as_table(layer, name)) for name, layer in layers.items()}
 
     with _WRITING, tempfile.TemporaryDirectory(prefix=".geodirstat-", dir=target.parent) as folder:
-        draft, before = Path(folder) / "draft.gpkg", _stamp(target)
-        _check_names(list(layers), _copy(target, draft) if before else [])
-        before = _stamp(target)
-        for name, layer in stored.items():
-            _write(draft, name, layer)
+        draft = Path(folder) / "draft.gpkg"
+        _check_names(list(layers), _layer_names(target) if _stamp(target) else [])
+        if before := _stamp(target):
+            if not os.access(target, os.W_OK):
+                raise PermissionError(f"{str(target)!r} is read-only. Write to another path.")
+            _copy(target, draft)
+        with _for_gdal(draft, writing=True) as usable:
+            for name, layer in stored.items():
+                _write(usable, name, layer)
         with draft.open("r+b") as file:
             os.fsync(file.fileno())
         if _stamp(target) != before or Path(f"{target}-wal").exists():
@@ -89,10 +94,9 @@ def read_gpkg(path: str | os.PathLike[str], layer: str) -> gpd.GeoDataFrame | pd
             f"layer={layer!r} is not in {source.name!r}.{suggestion(layer, names)} "
             f"Its layers are {show(names, 12)}."
         )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*non conformant file extension")
-        metadata = pyogrio.read_info(source, layer=layer)["layer_metadata"] or {}
-        table = pyogrio.read_dataframe(source, layer=layer)
+    with _for_gdal(source, writing=False) as usable:
+        metadata = pyogrio.read_info(usable, layer=layer)["layer_metadata"] or {}
+        table = pyogrio.read_dataframe(usable, layer=layer)
     return layout.restore(table, metadata[_KEY]) if _KEY in metadata else table
 
 
@@ -108,6 +112,21 @@ def _as_table(layer: Any, name: str) -> pd.DataFrame:
             f"{type(layer).__name__}. An estimator gives one with to_frame()."
         )
     return layer
+
+
+@contextmanager
+def _for_gdal(path: Path, *, writing: bool) -> Iterator[Path]:
+    """The file, or a copy under a plain name: pyogrio reads ``!`` and the like as in a URL."""
+    if path.suffix.lower() == ".gpkg" and set("!?#;").isdisjoint(str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "copy.gpkg"
+        if path.exists():
+            _copy(path, copy)
+        yield copy
+        if writing:
+            shutil.copyfile(copy, path)
 
 
 def _stamp(path: Path) -> tuple[int, int, int] | None:
@@ -128,14 +147,10 @@ def _layer_names(path: Path) -> list[str]:
         ) from None
 
 
-def _copy(source: Path, draft: Path) -> list[str]:
-    """Copy a GeoPackage, with any changes that are still in its journal, and list its layers."""
-    names = _layer_names(source)
-    if not os.access(source, os.W_OK):
-        raise PermissionError(f"{str(source)!r} is read-only. Write to another path.")
-    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(draft)) as new:
+def _copy(source: Path, target: Path) -> None:
+    """Copy a database, with any changes that are still in its journal."""
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
         old.backup(new)
-    return names
 
 
 def _check_names(names: list[str], existing: list[str]) -> None:

@@ -39,7 +39,7 @@ class Grade(NamedTuple):
     squared_error: float
 
 
-GRADES = (Grade(4.25, 7.4, 1e-8, 2e-6), Grade(8.0, 9.4, 1e-12, 2e-10))
+GRADES = (Grade(4.0, 7.2, 1e-8, 2e-6), Grade(8.0, 9.4, 1e-12, 2e-10))
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,7 @@ def arrows(
         if columns.is_name(direction) and direction in lines:
             lines = lines[lines[direction].notna()]
         lines = _geometry.arrows(lines, direction, length)
+    lines = _style.unbroken(lines)
     ax = _style.map_axes(ax, lines)
     xy, part, row = _parts(lines)
     first = np.flatnonzero(np.diff(part, prepend=-1))
@@ -117,6 +118,7 @@ def streamlines(
     from matplotlib.collections import LineCollection
 
     record = _style.recorded(result, ["seed_x", "seed_y"], "streamlines")
+    result = _style.unbroken(result)
     ax = _style.map_axes(ax, result)
     xy, part, row = _parts(result)
     paths = np.split(xy, np.flatnonzero(np.diff(part)) + 1) if len(xy) else []

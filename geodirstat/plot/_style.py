@@ -5,9 +5,12 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import shapely
 
 from geodirstat._core.checks import show
+from geodirstat._frames import geometry
 from geodirstat._space import Sphere, space_of
 
 if TYPE_CHECKING:
@@ -56,7 +59,24 @@ def map_axes(ax: "Axes | None", frame: gpd.GeoDataFrame) -> "Axes":
         ax = axes(None, (8, 1 + 6.2 * min(max(shape, 0.35), 1)))
         ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.set_aspect(aspect)
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(nbins=5)
     return ax
+
+
+def unbroken(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """``frame`` for drawing. If it straddles 180°, its smaller side moves to join the other."""
+    space, shapes = space_of(frame.crs), geometry.shapes(frame)
+    xy = shapely.get_coordinates(shapes)
+    if not (isinstance(space, Sphere) and len(xy)):
+        return frame
+    west, _, east, _ = space.bounds(xy)
+    if east <= space.half_turn:
+        return frame
+    turn, middle = 2 * space.half_turn, (west + east) / 2
+    middle -= turn * (np.median((xy[:, 0] - west) % turn + west) > space.half_turn)
+    xy[:, 0] -= turn * np.rint((xy[:, 0] - middle) / turn)
+    return frame.set_geometry(shapely.set_coordinates(shapes.copy(), xy), crs=frame.crs)
 
 
 def recorded(result: Any, needs: Iterable[str], call: str) -> dict[str, Any]:

@@ -1,0 +1,110 @@
+"""Local means, on uniform points in the unit square unless stated."""
+
+from functools import partial
+
+import numpy as np
+from harness import agree, benchmark, costs, faster, frame, main, ours, peer
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+from geodirstat import LocalMean
+
+#: A degree of the great circle, so that the unit square is as many bandwidths wide on the sphere.
+DEGREE = 111_195.0
+
+
+def sample(n, crs=None, *, clustered=False):
+    rng = np.random.default_rng(0)
+    xy = rng.random((n, 2))
+    if clustered:
+        xy[n // 10 :] = rng.normal(rng.random((9, 2))[np.arange(n - n // 10) % 9], 0.01)
+    theta = 2 * np.sin(3 * xy[:, 0]) + 2 * xy[:, 1] + rng.vonmises(0, 1, n)
+    return frame(xy, crs, direction=np.degrees(theta) % 360)
+
+
+def fit(data, bandwidth, **keywords):
+    scaled = data.crs and not (isinstance(bandwidth, str) or keywords.get("adaptive"))
+    bandwidth = bandwidth * DEGREE if scaled else bandwidth
+    return lambda: data.dirstat.local_mean("direction", bandwidth=bandwidth, **keywords)
+
+
+def mean_vector(result):
+    return (result.resultant_length * np.exp(1j * np.radians(result.mean_direction))).to_numpy()
+
+
+def arrays(data):
+    theta = np.radians(data.direction.to_numpy())
+    return data.get_coordinates().to_numpy(), np.column_stack(
+        [theta**0, np.cos(theta), np.sin(theta)]
+    )
+
+
+def numpy_gaussian(data, bandwidth):
+    xy, values = arrays(data)
+    sums = np.empty_like(values)
+    for start in range(0, len(xy), 200):
+        k = cdist(xy[start : start + 200], xy, "sqeuclidean")
+        k *= -0.5 / bandwidth**2
+        sums[start : start + 200] = np.exp(k, out=k) @ values
+    return (sums[:, 1] + 1j * sums[:, 2]) / sums[:, 0]
+
+
+def scipy_bisquare(data, bandwidth):
+    xy, values = arrays(data)
+    tree = cKDTree(xy)
+    k = tree.sparse_distance_matrix(tree, bandwidth, output_type="coo_matrix")
+    k.data = (1 - (k.data / bandwidth) ** 2) ** 2
+    sums = k @ values
+    return (sums[:, 1] + 1j * sums[:, 2]) / sums[:, 0]
+
+
+@benchmark
+def peers():
+    for kernel, n, bandwidth, name, theirs, target in [
+        ("gaussian", 50_000, 0.05, "chunked NumPy", numpy_gaussian, 100),
+        ("bisquare", 200_000, 0.02, "SciPy cKDTree product", scipy_bisquare, 25),
+    ]:
+        data, job, size = sample(n), f"local_mean, {kernel}", f"{n:,} points"
+        mine, other = (
+            ours(fit(data, bandwidth, kernel=kernel), 5),
+            peer(partial(theirs, data, bandwidth)),
+        )
+        yield faster(
+            job,
+            size,
+            mine,
+            name,
+            other,
+            target,
+            agree(mean_vector(mine.answer), other.answer, 1e-6),
+        )
+        sphere = ours(fit(sample(n, 4326), bandwidth, kernel=kernel), 5)
+        yield costs(f"{job}, lon/lat", size, sphere, "the plane", mine, 3)
+        search = ours(partial(LocalMean("direction", kernel=kernel).fit, data), 1)
+        chosen = ours(fit(data, search.answer.bandwidth_, kernel=kernel))
+        yield costs(
+            f"{job}, bandwidth by CV", size, search, "one fit at that bandwidth", chosen, 40
+        )
+
+
+@benchmark
+def growth():
+    """With a kernel that has no fast summation, the number of neighbours is held fixed."""
+    cases = {
+        "gaussian": lambda n: fit(sample(n), 0.05),
+        "gaussian, clustered": lambda n: fit(sample(n, clustered=True), 0.05),
+        "gaussian, lon/lat": lambda n: fit(sample(n, 4326), 0.05),
+        "bisquare, 100 neighbours": lambda n: fit(sample(n), 100, kernel="bisquare", adaptive=True),
+        "exponential, bandwidth ∝ 1/√n": lambda n: fit(sample(n), n**-0.5, kernel="exponential"),
+    }
+    cases = {f"local_mean, {name}": case for name, case in cases.items()}
+    cases["streamlines"] = lambda n: partial(
+        sample(n).dirstat.streamlines, "direction", bandwidth=0.05
+    )
+    for job, case in cases.items():
+        small, large = ours(case(100_000)), ours(case(1_000_000), 2)
+        yield costs(job, "1,000,000 points", large, "100,000 points", small, 15)
+
+
+if __name__ == "__main__":
+    main()

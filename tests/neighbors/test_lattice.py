@@ -1,0 +1,124 @@
+"""The fast Gaussian sums keep their promise."""
+
+import numpy as np
+import pytest
+from helpers import RADIUS, coordinates, distances, points
+from pyproj import CRS
+
+from geodirstat._core.workers import Workers
+from geodirstat._neighbors import lattice
+from geodirstat._neighbors.sites import Sites
+from geodirstat._space import space_of
+
+
+@pytest.mark.parametrize("grade", lattice.GRADES)
+@pytest.mark.parametrize(
+    ("crs", "bandwidth", "span"),
+    [
+        (None, 1.0, 13),
+        (4326, 1e4, 1.2),
+        (4326, 6e5, 70),
+        (4326, 2.5e6, 180),
+        (4326, 8e6, 180),
+        (4326, 2e7, 40),
+    ],
+)
+def test_the_bound_holds_for_a_single_source(rng, grade, crs, bandwidth, span):
+    """One source is the worst case: errors cannot cancel. The second has no mass."""
+    space = space_of(crs and CRS(crs))
+    worst = 0
+    for _ in range(2):
+        xy = rng.uniform(-1, 1, (2, 2)) * min(span, 60) / 2
+        at = xy[0] + rng.uniform(-span, span, (8000, 2))
+        at[:, 1] = (at[:, 1] + 90) % 180 - 90
+        found = lattice.estimate(
+            Sites.of(space, xy),
+            Sites.of(space, at),
+            bandwidth,
+            np.array([[1.0, 1.0], [0.0, 0.0]]),
+            linear=1,
+            carry=0,
+            grade=grade,
+            workers=Workers(2),
+            worth=0,
+        )
+        true = np.exp(-0.5 * (distances(at[found.targets], xy[:1], bool(crs)) / bandwidth) ** 2)
+        share = np.abs(found.sums - true ** [1, 2]) / (found.bounds + 2e-15)
+        worst = np.maximum(worst, share.max(axis=0))
+    assert (worst < 1).all()
+
+
+def mean_vector(result):
+    return (result.resultant_length * np.exp(1j * np.radians(result.mean_direction))).to_numpy()
+
+
+@pytest.fixture
+def interpolated(monkeypatch):
+    """The number of targets that each use of the lattice served."""
+    served, estimate = [], lattice.estimate
+
+    def spy(*args, **kwargs):
+        found = estimate(*args, **kwargs)
+        served.append(0 if found is None else len(found.targets))
+        return found
+
+    monkeypatch.setattr(lattice, "estimate", spy)
+    return served
+
+
+LAYOUTS = {
+    "uniform": lambda rng, n: rng.random((n, 2)),
+    "clustered": lambda rng, n: np.vstack(
+        [
+            rng.normal(0.3, 0.004, (n - 2000, 2)),
+            rng.normal(0.8, 0.05, (1500, 2)),
+            rng.random((500, 2)),
+        ]
+    ),
+}
+PLACES = {
+    "plane": (None, 1, (1e7, 1e7), 1, {}),
+    "anisotropic": (None, 1, (0, 0), 1, {"anisotropy": (30, 3)}),
+    "antimeridian": (4326, 20, (170, 50), 2e6, {}),
+    "pole": (4326, (360, 10), (-180, 79), 2e6, {"transport": True}),
+    "axial": (4326, 30, (0, 40), 3e6, {"transport": True, "axial": True}),
+    "globe": (4326, (360, 170), (-180, -85), 3 * RADIUS, {}),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("place", PLACES)
+def test_the_mean_vector_is_within_a_millionth(rng, interpolated, layout, place):
+    crs, size, corner, length, keywords = PLACES[place]
+    n = 12_000
+    xy = LAYOUTS[layout](rng, n).clip(0, 1) * size + corner
+    data = points(xy, crs, d=rng.uniform(0, 360, n), w=rng.lognormal(0, 2, n))
+    wide = rng.uniform(-1, 2, (2000, 2)) * size + corner
+    wide = np.column_stack([wide[:, 0] % 360, wide[:, 1].clip(-90, 90)]) if crs else wide
+    keywords = {**keywords, "bandwidth": 0.12 * length}
+    at = points(np.vstack([coordinates(data), wide]), crs)
+
+    fast = data.dirstat.local_mean("d", "w", at=at, **keywords).iloc[::5]
+    exact = data.dirstat.local_mean("d", "w", at=at.iloc[::5], exact=True, **keywords)
+    assert interpolated[0] > n / 2
+    assert np.abs(mean_vector(fast) - mean_vector(exact)).max() < 1e-6
+    np.testing.assert_allclose(fast.weight_sum, exact.weight_sum, rtol=1e-6)
+    np.testing.assert_allclose(fast.effective_n, exact.effective_n, rtol=1e-5)
+
+
+def test_exact_never_interpolates_and_scores_agree(rng, interpolated):
+    from geodirstat import LocalMean
+
+    xy = np.tile(rng.random((3000, 2)), (2, 1))
+    data = points(xy, d=(xy[:, 0] * 500 + rng.normal(0, 150, 6000)) % 360)
+    fit = lambda exact: LocalMean("d", search=[0.002, 0.08, 1], exact=exact).fit(data)  # noqa: E731
+    exact = fit(True)
+    assert not interpolated
+    np.testing.assert_allclose(fit(False).scores_, exact.scores_, atol=1e-7)
+    assert max(interpolated) == 6000
+
+
+def test_threads_do_not_change_a_bit(rng):
+    data = points(rng.random((30_000, 2)), d=rng.uniform(0, 360, 30_000))
+    one, many = (data.dirstat.local_mean("d", bandwidth=0.05, n_jobs=n) for n in (1, 3))
+    assert one.equals(many)
