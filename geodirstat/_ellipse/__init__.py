@@ -1,3 +1,7 @@
-"""The ellipse family."""
+"""Centres, deviational ellipses and statistics on the sphere."""
 
-__all__: list[str] = []
+from geodirstat._ellipse.deviational import DeviationalEllipse
+from geodirstat._ellipse.local import LocalEllipse
+from geodirstat._ellipse.spherical import SphericalSummary
+
+__all__ = ["DeviationalEllipse", "LocalEllipse", "SphericalSummary"]

@@ -1,0 +1,339 @@
+"""The deviational ellipse's estimator, and the comparison of its models."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geodirstat import plot
+from geodirstat._core.angles import AXIS, COMPASS
+from geodirstat._core.checks import number, option, within_limit
+from geodirstat._core.docs import documented
+from geodirstat._core.moments import ratio
+from geodirstat._core.types import Array, Bools, Column, Floats
+from geodirstat._core.workers import Workers, slices
+from geodirstat._ellipse.laws import (
+    EDGE,
+    MODELS,
+    Law,
+    Size,
+    ellipse_columns,
+    ellipse_record,
+    fit_normal,
+    radius_terms,
+)
+from geodirstat._ellipse.radial import fit_radial
+from geodirstat._ellipse.rows import Means, Rows, labels
+from geodirstat._frames import results
+from geodirstat._frames.bearing import Bearings
+from geodirstat._frames.estimator import Estimator, estimator, report
+from geodirstat._frames.sample import Sample, read_sample
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: A polygon has this many vertices, and 99.95% of its ellipse's area.
+VERTICES = 120
+#: The limit on points × groups in `DeviationalEllipse.contains`.
+MAX_ANSWERS = 2e9
+
+
+@estimator
+class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
+    """The standard deviational ellipse (Yuill 1971), or its exponential or Weibull kin.
+
+    The result has a polygon for each group, with ``n``, ``effective_n``, ``center_x``,
+    ``center_y``, ``semi_major``, ``semi_minor``, the ``orientation`` of the long axis in compass
+    degrees with its ``orientation_se``, ``ci_lower`` and ``ci_upper``, ``isotropy_p`` (the test
+    against a circle), ``eccentricity``, ``ellipse_area``, ``standard_distance``, ``coverage``
+    (the share inside under the model), ``concentration`` and ``weighted_concentration`` (the
+    shares that are inside), ``model``, ``shape``, ``log_likelihood`` and ``aic``. On longitude and
+    latitude, lengths are in metres.
+
+    Parameters
+    ----------
+    method : {"yuill", "arcgis", "crimestat"}
+        Whose standard deviation sets the size: the plain one, √2 times it, or √(2n / (n − 2))
+        times it.
+    n_std : float
+        The size, in such standard deviations.
+    coverage : float, optional
+        The size as the share of the fitted law that lies inside, in place of ``method`` and
+        ``n_std``.
+    model : {"normal", "exponential", "weibull", "best"}
+        The law of distance from the centre. ``"best"`` takes the lowest AIC in each group.
+
+    Examples
+    --------
+    >>> output = geodirstat.datasets.productivity()
+    >>> ellipses = output.dirstat.ellipse(weight="gsp", by="year")
+    >>> (ellipses["semi_major"].iloc[[0, -1]] / 1000).round().tolist()
+    [1264.0, 1313.0]
+    """
+
+    weight: Column = None
+    by: Any = None
+    _: KW_ONLY
+    method: str = "yuill"
+    n_std: float = 1
+    coverage: float | None = None
+    model: str = "normal"
+    confidence: float = 0.95
+    counts: bool = False
+    location: str | None = None
+    missing: str = "drop"
+    n_jobs: int = -1
+    progress: bool | None = None
+
+    def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        self._check()
+        sample, rows = self._read(frame)
+        means, normal = fit_normal(rows)
+        law = normal
+        if self.model == "best":
+            for model in ("exponential", "weibull"):
+                other = fit_radial(sample, means, normal, model, self._workers)
+                law = other.where(other.aic(means.effective_n) < law.aic(means.effective_n), law)
+        elif self.model != "normal":
+            law = fit_radial(sample, means, normal, self.model, self._workers)
+        self._points = sample.xy, sample.weight, sample.groups.codes
+        return self._finish(rows, means, normal, law)
+
+    def contains(self, points: gpd.GeoDataFrame | gpd.GeoSeries) -> pd.Series | pd.DataFrame:
+        """Whether each point is inside or on the exact ellipse, not the drawn polygon.
+
+        Parameters
+        ----------
+        points : GeoSeries or GeoDataFrame
+            In any CRS. A line or polygon stands at its centroid.
+
+        Returns
+        -------
+        Series or DataFrame
+            Booleans on the index of ``points``; with ``by``, a column for each group.
+        """
+        ellipses, keys = self._ellipses, self._keys
+        places = results.Places.at(points, ellipses.space, self.missing, "points")
+        index, groups = places.frame.index, np.arange(len(keys))
+        fix = "Ask about fewer points at a time, or use geopandas.sjoin on the polygons."
+        within_limit(len(index) * len(keys), MAX_ANSWERS, "pairs of a point and a group", fix)
+        inside = np.zeros((len(index), len(keys)), dtype=bool)
+
+        def work(part: slice) -> None:
+            inside[places.rows[part]] = ellipses.square_radii(places.xy[part, None], groups) <= EDGE
+
+        self._workers.run(work, slices(len(places.xy), 1e5 / len(keys)), "Points")
+        if not len(keys.columns):
+            return pd.Series(inside[:, 0], index, name="inside")
+        return pd.DataFrame(inside, index, keys.set_index(list(keys.columns)).index)
+
+    def axes(self) -> gpd.GeoDataFrame:
+        """The two axes of each ellipse as lines.
+
+        Returns
+        -------
+        GeoDataFrame
+            Two rows for each group, with ``axis`` (``"major"`` or ``"minor"``), its whole
+            ``length`` and its ``bearing`` at the centre.
+        """
+        ellipses, orientation = self._ellipses, self._result["orientation"].to_numpy()
+        values = {
+            "axis": np.tile(["major", "minor"], len(orientation)),
+            "length": 2 * np.column_stack([ellipses.major, ellipses.minor]).ravel(),
+            "bearing": (orientation[:, None] + [0, 90]).ravel() % 180,
+        }
+        bearings = Bearings.of(AXIS, None, ellipses.space, measured=True)
+        return results.table(
+            values,
+            self._record("axes", bearings.record(["bearing"])),
+            keys=self._keys.iloc[np.arange(len(orientation)).repeat(2)],
+            shapes=ellipses.axes().ravel(),
+            space=ellipses.space,
+        )
+
+    def drift(self) -> gpd.GeoDataFrame:
+        """How the ellipse changes from each group to the next.
+
+        With several columns in ``by``, steps run along the last and stay within the others.
+
+        Returns
+        -------
+        GeoDataFrame
+            A line from centre to centre for each step, with the keys of the group that it arrives
+            at, ``from_<last key>``, the centre's ``shift`` and ``bearing``, ``area_change`` and
+            ``orientation_change`` (clockwise, from −90 to 90).
+        """
+        keys, space, center = self._keys, self._ellipses.space, self._ellipses.center
+        if not len(keys.columns):
+            raise ValueError(
+                "drift goes from each group to the next. Fit with by, as in by='year'."
+            )
+        end = (
+            np.flatnonzero(keys.iloc[:, :-1].duplicated())
+            if keys.shape[1] > 1
+            else np.arange(1, len(keys))
+        )
+        start = end - 1
+        heading, shift = space.course(center[start], center[end])
+        area, orientation = self._result[["ellipse_area", "orientation"]].to_numpy().T
+        values = {
+            f"from_{keys.columns[-1]}": keys.iloc[start, -1].array,
+            "shift": shift,
+            "bearing": COMPASS.direction(heading),
+            "area_change": area[end] - area[start],
+            "orientation_change": (orientation[end] - orientation[start] + 90) % 180 - 90,
+        }
+        lines, known = np.full(len(end), None), np.isfinite(shift)
+        ends = center[np.column_stack([start, end])[known].ravel()]
+        lines[known] = space.lines(ends, np.arange(known.sum()).repeat(2))
+        bearings = Bearings.of(COMPASS, None, space, measured=True)
+        attrs = self._record("drift", bearings.record(["bearing"]))
+        return results.table(values, attrs, keys=keys.iloc[end], shapes=lines, space=space)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the ellipses with their axes and centres, and return the Axes."""
+        return plot.ellipses(self._result, ax=ax)
+
+    def _check(self) -> None:
+        option(self.model, "model", [*MODELS, "best"])
+        self._size = Size.of(self.method, self.n_std, self.coverage)
+        self._confidence = number(self.confidence, "confidence", above=0, below=1)
+        self._workers = Workers.of(self.n_jobs, self.progress)
+
+    def _read(self, frame: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[Sample, Rows]:
+        sample = read_sample(
+            frame,
+            weight=self.weight,
+            counts=self.counts,
+            by=self.by,
+            location=self.location,
+            missing=self.missing,
+        )
+        return sample, Rows.of(sample, self._workers)
+
+    def _finish(self, rows: Rows, means: Means, normal: Law, *laws: Law) -> gpd.GeoDataFrame:
+        """One more pass for each law, and the result with a row for each group and law."""
+        level = self._size.level(means.weight if rows.counts else means.n)
+        described: list[dict[str, Array]] = []
+        faults: dict[str, Bools] = {}
+        for law in laws:
+            inside, weight, scatter = rows.total(partial(radius_terms, law, level))
+            drawn, columns, lacks = ellipse_columns(
+                means, normal, law, level, scatter, self._confidence
+            )
+            faults = {fault: which | faults.get(fault, False) for fault, which in lacks.items()}
+            shares = ratio([inside, weight], [means.n, means.weight])
+            shares[:, ~(drawn.minor > 0)] = np.nan
+            fit = {
+                "concentration": shares[0],
+                "weighted_concentration": shares[1],
+                "model": law.model,
+                "shape": law.shape,
+                "log_likelihood": means.effective_n * law.log_density,
+                "aic": law.aic(means.effective_n),
+                "geometry": drawn.polygons(VERTICES, self._workers),
+            }
+            described.append({"n": means.n} | columns | fit)
+        rows.warn_of(faults)
+        self._keys, self._law, self._ellipses = rows.keys, law, drawn
+
+        values = {name: np.column_stack([d[name] for d in described]) for name in described[0]}
+        if len(laws) > 1:
+            values["delta_aic"] = values["aic"] - np.fmin.reduce(values["aic"], 1, keepdims=True)
+        shapes = values.pop("geometry").ravel()
+        chosen = ellipse_record(rows.space, self.method) | {"keys": list(rows.keys.columns)}
+        return results.table(
+            {name: column.ravel() for name, column in values.items()},
+            self._record("ellipse" if len(laws) == 1 else "compare_ellipses", chosen),
+            keys=rows.keys.iloc[np.arange(len(level)).repeat(len(laws))],
+            shapes=shapes,
+            space=rows.space,
+        )
+
+    def _quantiles(self) -> Iterator[tuple[Any, str, Floats, Floats]]:
+        """For `plot.probability`: each group's key and model, and its fitted and observed radii."""
+        (xy, weight, codes), law = self._points, self._law
+        radii = np.sqrt(law.own.square_radii(xy, codes))
+        order = np.lexsort((radii, codes))
+        order = order[weight[order] > 0]
+        bounds = np.searchsorted(codes[order], np.arange(len(self._keys) + 1))
+        for group, key in enumerate(labels(self._keys)):
+            if law.own.minor[group] > 0:
+                rows = order[bounds[group] : bounds[group + 1]]
+                share = weight[rows] / weight[rows].sum()
+                beyond = np.minimum(np.cumsum(share[::-1])[::-1] - share / 2, 1)
+                fitted = np.abs(np.log(beyond)) ** (1 / law.shape[group])
+                scale = np.sqrt(law.own.major[group] * law.own.minor[group])
+                yield key, law.model[group], scale * fitted, scale * radii[rows]
+
+    def _summary(self) -> str:
+        result = self._result
+        size, unit = self._ellipses.space.display_unit(np.fmax.reduce(self._ellipses.major))
+        facts = {
+            "Observations": f"{result['n'].sum():,}",
+            "Model": self.model,
+            "Size": self._size.words(),
+            "Lengths": unit,
+        }
+        shown = ["n", "semi_major", "semi_minor", "orientation", "orientation_se", "isotropy_p"]
+        shown += ["coverage", "concentration", *["model", "shape"] * (self.model != "normal")]
+        table = pd.DataFrame(result[[*self._keys.columns, *shown]])
+        table[["semi_major", "semi_minor"]] /= size
+        return report("Deviational ellipse", facts, table)
+
+
+@documented
+def compare_ellipses(
+    frame: gpd.GeoDataFrame | gpd.GeoSeries,
+    weight: Column = None,
+    by: Any = None,
+    *,
+    coverage: float = 0.5,
+    confidence: float = 0.95,
+    counts: bool = False,
+    location: str | None = None,
+    missing: str = "drop",
+    n_jobs: int = -1,
+    progress: bool | None = None,
+) -> gpd.GeoDataFrame:
+    """The normal, exponential and Weibull ellipses of each group, ranked by AIC.
+
+    Parameters
+    ----------
+    coverage : float
+        The share of each fitted law that lies inside its ellipse.
+
+    Returns
+    -------
+    GeoDataFrame
+        Three rows for each group, with the columns of ``ellipse`` and ``delta_aic``, which is 0
+        for the best of the three.
+
+    Examples
+    --------
+    >>> alaska = geodirstat.datasets.earthquakes().query("network == 'ak'")
+    >>> alaska.dirstat.compare_ellipses().set_index("model")["delta_aic"].idxmin()
+    'weibull'
+    """
+    fit = DeviationalEllipse(
+        weight,
+        by,
+        coverage=number(coverage, "coverage", above=0, below=1),
+        confidence=confidence,
+        counts=counts,
+        location=location,
+        missing=missing,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    fit._check()
+    sample, rows = fit._read(frame)
+    means, normal = fit_normal(rows)
+    others = [fit_radial(sample, means, normal, model, fit._workers) for model in list(MODELS)[1:]]
+    result = fit._finish(rows, means, normal, normal, *others)
+    result.attrs["dirstat"]["model"] = list(MODELS)
+    return result

@@ -1,0 +1,193 @@
+"""The local ellipse's estimator."""
+
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+
+from geodirstat import plot
+from geodirstat._core.checks import number, within_limit
+from geodirstat._core.docs import documented
+from geodirstat._core.types import Column, Distance, Floats, Ints
+from geodirstat._core.workers import Workers
+from geodirstat._ellipse.laws import Law, Size, ellipse_columns, ellipse_record
+from geodirstat._ellipse.rows import Means, warn_of
+from geodirstat._frames.estimator import Estimator, estimator, report
+from geodirstat._frames.results import Places, kept_columns
+from geodirstat._frames.sample import read_sample
+from geodirstat._neighbors.engine import Neighbors, Weights
+from geodirstat._neighbors.graph import GraphWeights
+from geodirstat._neighbors.search import KernelKeywords, choose, refuse_beside_graph
+from geodirstat._neighbors.sites import Sites
+from geodirstat._neighbors.window import Window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from scipy.sparse import csr_array
+
+#: A polygon has this many vertices, and 99.7% of its ellipse's area.
+VERTICES = 48
+#: About 30 GB of polygons.
+MAX_ELLIPSES = 2e7
+
+
+@estimator
+class LocalEllipse(Estimator[gpd.GeoDataFrame]):
+    """The standard deviational ellipse of the neighbourhood of each place.
+
+    Each observation counts by its own weight times a kernel of its distance. The result has a
+    polygon for each place, with ``effective_n``, ``center_x``, ``center_y``, ``semi_major``,
+    ``semi_minor``, ``orientation``, ``orientation_se``, ``ci_lower``, ``ci_upper``,
+    ``isotropy_p``, ``eccentricity``, ``ellipse_area``, ``standard_distance`` and ``coverage``.
+
+    Parameters
+    ----------
+    bandwidth : distance or int
+        A distance such as ``"400 km"``, or with ``adaptive=True`` a number of neighbours, the
+        point itself counted. It is the scale to describe, so it must be given, unless ``graph`` is.
+    anisotropy : (bearing, ratio), optional
+        The kernel reaches ``ratio`` times further along ``bearing``, in compass degrees, than
+        across it. The ellipses then lean that way too.
+    method : {"yuill", "arcgis", "crimestat"}
+        Whose standard deviation sets the size, as in ``ellipse``. CrimeStat's n is ``effective_n``.
+    n_std : float
+        The size, in such standard deviations.
+    coverage : float, optional
+        The size as the share of a normal law that lies inside, in place of ``method`` and
+        ``n_std``.
+
+    Attributes
+    ----------
+    bandwidth_ : float, int or None
+        The bandwidth as a number; None with ``graph``.
+
+    Examples
+    --------
+    >>> quakes = geodirstat.datasets.earthquakes()
+    >>> local = quakes.dirstat.local_ellipse(bandwidth=30, adaptive=True, kernel="bisquare")
+    >>> local["orientation"].round().head(3).tolist()
+    [22.0, 121.0, 100.0]
+    """
+
+    weight: Column = None
+    bandwidth: Distance | None = None
+    _: KW_ONLY
+    at: Any = None
+    kernel: str = "gaussian"
+    adaptive: bool = False
+    anisotropy: tuple[float, float] | None = None
+    graph: Any = None
+    method: str = "yuill"
+    n_std: float = 1
+    coverage: float | None = None
+    confidence: float = 0.95
+    counts: bool = False
+    location: str | None = None
+    keep: Any = False
+    missing: str = "drop"
+    n_jobs: int = -1
+    progress: bool | None = None
+
+    def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        self._size = Size.of(self.method, self.n_std, self.coverage)
+        self._confidence = number(self.confidence, "confidence", above=0, below=1)
+        self._workers = workers = Workers.of(self.n_jobs, self.progress)
+        sample = read_sample(
+            frame,
+            weight=self.weight,
+            counts=self.counts,
+            location=self.location,
+            missing=self.missing,
+        )
+        self._space = space = sample.space
+        places = Places.of(sample) if self.at is None else Places.at(self.at, space, self.missing)
+        self._sites = Sites.of(space, sample.xy, sample.weight)
+        self._data = np.column_stack([*self._sites.points, sample.weight, sample.weight_square])
+
+        keywords = KernelKeywords(
+            kernel=self.kernel, adaptive=self.adaptive, anisotropy=self.anisotropy
+        )
+        if self.bandwidth is not None:
+            keywords.bandwidth = self.bandwidth
+        elif self.graph is None:
+            raise TypeError(
+                "A local ellipse needs a bandwidth: the size of the neighbourhoods to describe. "
+                "Give a distance such as bandwidth='50 km', or bandwidth=30 with adaptive=True."
+            )
+        weights: Weights
+        self._window: Window | None = None
+        if self.graph is None:
+            self._window = choose(keywords, space, self._sites, {}, workers).window
+            weights, chosen = (
+                self._neighbors(None if self.at is None else places),
+                self._window.record(),
+            )
+        else:
+            refuse_beside_graph(keywords, at=self.at)
+            weights = GraphWeights.of(self.graph, frame.index[sample.rows], workers)
+            chosen = {"kernel": None}
+        self.bandwidth_: float | None = chosen.get("bandwidth")
+        self._attrs = self._record("local_ellipse", chosen | ellipse_record(space, self.method))
+        return self._ellipses(weights, places, self.keep)
+
+    @documented
+    def predict(
+        self, at: gpd.GeoDataFrame | gpd.GeoSeries, *, keep: Any = False
+    ) -> gpd.GeoDataFrame:
+        """The ellipses of the neighbourhoods of other places.
+
+        Parameters
+        ----------
+        at : GeoSeries or GeoDataFrame
+            Where to evaluate, in any CRS. The result has its index and CRS; the columns stay in
+            the CRS of the data.
+        """
+        places = Places.at(at, self._space, self.missing)
+        return self._ellipses(self._neighbors(places), places, keep)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the ellipses, and return the Axes."""
+        return plot.ellipses(self._result, ax=ax)
+
+    def _neighbors(self, places: Places | None) -> Neighbors:
+        if self._window is None:
+            raise ValueError(
+                "predict needs weights at new places, and a graph has none. Fit with a kernel."
+            )
+        targets = None if places is None else Sites.of(self._space, places.xy)
+        return Neighbors(self._sites, self._window, self._workers, targets)
+
+    def _ellipses(self, weights: Weights, places: Places, keep: Any) -> gpd.GeoDataFrame:
+        from geodirstat._ellipse.local_loops import neighborhood_sums
+
+        kept_columns(places.frame, keep)
+        within_limit(len(weights), MAX_ELLIPSES, "ellipses", "Give fewer places, with at.")
+        space, sums = self._space, np.empty((10, len(weights)))
+
+        def block(targets: Ints, k: "csr_array") -> tuple[Ints, Floats]:
+            out = np.empty((len(targets), len(sums)))
+            neighborhood_sums(k.indptr, k.indices, k.data, self._data, space.radius, out)
+            return targets, out
+
+        for targets, out in weights.map(block):
+            sums[:, targets] = out.T
+        means = Means.from_sums(space, sums[:6])
+        law, level = Law.normal(space, means, sums[6:9]), self._size.level(means.effective_n)
+        drawn, columns, faults = ellipse_columns(means, law, law, level, sums[9], self._confidence)
+        warn_of(faults, "neighbourhood", lambda which: places.frame.index[places.rows[which]])
+        shapes = drawn.polygons(VERTICES, self._workers, places.frame.crs)
+        return places.result(columns, self._attrs, keep, shapes)
+
+    def _summary(self) -> str:
+        table = self._result[["semi_major", "semi_minor", "eccentricity", "effective_n"]]
+        size, unit = self._space.display_unit(table["semi_major"].max())
+        facts = {
+            "Observations": f"{len(self._sites):,}",
+            "Kernel": self._window.words(self._space) if self._window else "a graph's weights",
+            "Size": self._size.words(),
+            "Lengths": unit,
+        }
+        return report(
+            "Local ellipses", facts, (table / [size, size, 1, 1]).describe().loc["min":].T
+        )

@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from helpers import KERNELS, distances, kernel_matrix, points
+
+from geodirstat import DirstatWarning, LocalEllipse
+
+
+def assert_rows_are_weighted_ellipses(result, frame, weights, **keywords):
+    expected = pd.concat([frame.dirstat.ellipse(row, **keywords) for row in weights])
+    names = result.columns.drop("geometry")
+    np.testing.assert_allclose(result[names], expected[names], rtol=1e-7, atol=1e-12)
+    assert np.allclose(
+        shapely.area(result.geometry.array), shapely.area(expected.geometry.array), rtol=0.01
+    )
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize(
+    ("crs", "size", "bandwidth", "adaptive"),
+    [(None, 1, 0.8, False), (4326, 3, 25, True), (4326, 80, 9e6, False)],
+)
+def test_is_the_ellipse_under_kernel_weights(rng, kernel, crs, size, bandwidth, adaptive):
+    xy, w = rng.uniform(-size, size, (150, 2)) + np.array([179, 5]), rng.uniform(1, 3, 150)
+    frame = points(xy, crs)
+    result = frame.dirstat.local_ellipse(w, bandwidth, kernel=kernel, adaptive=adaptive, n_std=0.5)
+    k = kernel_matrix(distances(xy[:4], xy, crs is not None), kernel, bandwidth, adaptive)
+    assert_rows_are_weighted_ellipses(result.iloc[:4], frame, k * w, n_std=0.5)
+
+
+def test_small_neighbourhoods_on_a_large_map_keep_their_digits():
+    shape = np.array([(4, 2), (-4, -2), (-1, 2), (1, -2)]) / 8
+    frame = points([*shape, *shape + 1e7])
+    result = frame.dirstat.local_ellipse(bandwidth=2, kernel="boxcar")
+    assert np.allclose(result["semi_major"], 10**0.5 / 8, rtol=1e-8)
+    assert np.allclose(result["orientation"], 63.4349)
+
+
+def test_other_places_in_another_crs(rng):
+    frame = points(rng.normal(size=(80, 2)) * 3e4 + (833_978, 1e5), 32660)
+    at = frame.iloc[:9].assign(name=list("abcdefghi")).set_axis(list("zyxwvutsr")).to_crs(4326)
+    fit = LocalEllipse(bandwidth="40 km", at=at, keep="name").fit(frame)
+    result, own = fit.to_frame(), frame.dirstat.local_ellipse(bandwidth=4e4).iloc[:9]
+    assert fit.bandwidth_ == 4e4
+    assert (result.crs, result.index.tolist()) == (at.crs, at.index.tolist())
+    assert np.allclose(result["semi_major"], own["semi_major"])
+    assert result.is_valid.all()
+    assert (result.geom_type == "MultiPolygon").any()
+    assert np.allclose(result.to_crs(32660).area, own.area, rtol=1e-4)
+    pd.testing.assert_frame_equal(fit.predict(at, keep="name"), result)
+    assert fit.predict(at.iloc[:0]).empty
+
+
+def test_graph(rng):
+    from libpysal.graph import Graph
+
+    frame = points(rng.random((40, 2)))
+    fit = LocalEllipse(graph=Graph.build_knn(frame, 9)).fit(frame)
+    expected = frame.dirstat.local_ellipse(bandwidth=10, adaptive=True, kernel="boxcar")
+    assert np.allclose(fit.to_frame()["semi_major"], expected["semi_major"])
+    with pytest.raises(ValueError, match="a graph has none"):
+        fit.predict(frame)
+    with pytest.raises(ValueError, match="cannot go with bandwidth"):
+        frame.dirstat.local_ellipse(bandwidth=1, graph=fit.graph)
+
+
+def test_lonely_and_missing_rows(rng):
+    frame = points([*rng.random((9, 2)), (50, 50), (0, 0)], w=[1] * 10 + [None])
+    with pytest.warns(DirstatWarning) as caught:
+        result = frame.dirstat.local_ellipse("w", 3, kernel="bisquare")
+    assert "1 neighbourhood of 10: 1 with points at one place" in str(caught[1].message)
+    assert result.geometry.isna().tolist() == [False] * 9 + [True] * 2
+    with pytest.warns(DirstatWarning, match="no weight"):
+        far = frame.iloc[:9].dirstat.local_ellipse(None, 3, kernel="boxcar", at=frame.iloc[[9]])
+    assert far["effective_n"].tolist() == [0]
+
+
+def test_the_bandwidth_must_be_given(rng):
+    frame = points(rng.random((9, 2)))
+    with pytest.raises(TypeError, match="needs a bandwidth"):
+        frame.dirstat.local_ellipse()
+    with pytest.raises(ValueError, match="Give a distance"):
+        frame.dirstat.local_ellipse(bandwidth="cv")
