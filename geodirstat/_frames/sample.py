@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -57,10 +57,10 @@ class Sample:
 
     @cached_property
     def theta(self) -> Floats:
-        """The directions. A calm of no weight has 0."""
+        """The directions. A calm that was kept has 0."""
         assert self.directions is not None
-        theta = _taken(self.directions.theta, self.rows)
-        return theta if self.directions.magnitude is None else np.nan_to_num(theta)
+        theta = self.directions.theta.take(self.rows)
+        return theta if self.directions.calm is None else np.nan_to_num(theta)
 
     @cached_property
     def weight_square(self) -> Floats:
@@ -79,12 +79,14 @@ def read_sample(
     location: str | None = None,
     missing: str = "drop",
     absent: Mapping[str, Bools] | None = None,
+    calm: Bools | None = None,
 ) -> Sample:
     """Read a frame, and leave out the rows that lack something.
 
     ``direction`` pairs the user's argument with the keywords that say how to read it. ``values``
     maps names of arguments to further numeric columns. ``absent`` marks rows that the caller has
-    found to lack something else, by the name of that thing.
+    found to lack something else, by the name of that thing. With ``calm``, the rows that it marks
+    join ``directions.calm``, and all of those are kept though they have no direction.
     """
     frame = columns.as_frame(data)
     space = space_of(frame.crs)
@@ -100,12 +102,18 @@ def read_sample(
         lacks["weight"] = np.isnan(weights)
     directions = None
     if direction is not None and len(frame):
-        directions = read_directions(frame, space, *direction, weighted=weights is not None)
+        handled = weights is not None or (calm is not None and bool(calm.any()))
+        directions = read_directions(frame, space, *direction, weighted=handled)
         if weights is None and directions.magnitude is not None:
             weights = directions.magnitude
             lacks["direction"] = np.isnan(weights)
         else:
             lacks["direction"] = np.isnan(directions.theta)
+        if calm is not None:
+            calm = calm if directions.calm is None else calm | directions.calm
+            directions = replace(directions, calm=calm)
+            if weight is not None or directions.magnitude is None:
+                lacks["direction"] &= ~calm
     lacks |= {name: np.isnan(column) for name, column in numbers.items()}
     lacks |= {f"group key {name!r}": key.isna().to_numpy() for name, key in keys.items()}
     rows = usable_rows(frame.index, {**lacks, **(absent or {})}, missing)

@@ -56,7 +56,7 @@ def _long_axes(polygons: Array, rule: Bearings) -> Floats:
     centres = rule.space.centroids(polygons)
     xy, owner = shapely.get_coordinates(polygons, return_index=True)
     flat = shapely.set_coordinates(polygons.copy(), rule.space.offsets(centres[owner], xy))
-    start, end, owner = _edges(shapely.orient_polygons(flat))
+    start, end, owner = edges(shapely.orient_polygons(flat))
     a, b = start @ np.array([1, 1j]), end @ np.array([1, 1j])
     # Twelve times ∫z² and ∫|z|² over the triangle that each edge makes with the centroid.
     cross = (a.conj() * b).imag
@@ -70,7 +70,7 @@ def _long_axes(polygons: Array, rule: Bearings) -> Floats:
     return axis.angles.direction(axis.off_map(centres, doubled))
 
 
-def _edges(shapes: Array) -> tuple[Floats, Floats, Ints]:
+def edges(shapes: Array) -> tuple[Floats, Floats, Ints]:
     """The start, end and owner of each pair of consecutive vertices, in order."""
     parts, owner = shapes, np.arange(len(shapes))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
@@ -109,7 +109,7 @@ def segments(
     space = space_of(frame.crs)
     rule = Bearings.of(Angles.of(units, convention, axial), north, space, measured=True)
     geometry.vertices(frame, space)
-    start, end, owner = _edges(geometry.shapes(frame))
+    start, end, owner = edges(geometry.shapes(frame))
     heading, length = space.course(start, end, rule.north)
     real = length > 0
     values = {"bearing": rule.angles.direction(heading[real] * rule.angles.fold)}
