@@ -54,6 +54,16 @@ na_values : list, optional
     No-data codes in the direction column, such as ``[999]``.
 wrap : bool
     True to reduce any angle to one turn without comment.
+entity : column, optional
+    Which place each row of a panel belongs to.
+time : column, optional
+    Each row's period: numbers, dates or labels. Without it the data are a cross-section.
+data : DataFrame, optional
+    The panel in long form, when the frame is a map with one row for each ``entity``.
+p : float
+    The Minkowski power of distance on a plane: 2 is the straight line, and 1 is Manhattan.
+alternative : {"greater", "less", "two-sided"}
+    ``"greater"`` looks for neighbours that are alike.
 bootstrap : int
     The number of resamples behind standard errors and intervals, or 0 for none.
 confidence : float

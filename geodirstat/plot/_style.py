@@ -60,7 +60,7 @@ def map_axes(ax: "Axes | None", frame: gpd.GeoDataFrame) -> "Axes":
         ax.set(xlabel=labels[0], ylabel=labels[1])
     ax.set_aspect(aspect)
     ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=7 if east - west > 5 else 5)
     return ax
 
 
