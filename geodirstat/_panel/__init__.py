@@ -1,3 +1,5 @@
-"""The panel family."""
+"""Geographically weighted panel regression."""
 
-__all__: list[str] = []
+from geodirstat._panel.gwpr import GWPR
+
+__all__ = ["GWPR"]

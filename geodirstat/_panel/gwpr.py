@@ -1,0 +1,385 @@
+"""The estimator of geographically weighted panel regression."""
+
+import math
+import textwrap
+from dataclasses import KW_ONLY
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geodirstat import plot
+from geodirstat._core.checks import generator, number, option, show, warn, whole
+from geodirstat._core.docs import documented
+from geodirstat._core.resampling import MAX_RESAMPLES
+from geodirstat._core.types import Array, Column, Seed
+from geodirstat._core.workers import Workers
+from geodirstat._frames import columns, geometry, results
+from geodirstat._frames.estimator import Estimator, estimator, report
+from geodirstat._frames.results import Places, kept_columns
+from geodirstat._neighbors.search import score_table
+from geodirstat._panel import specification
+from geodirstat._panel.fit import Fit
+from geodirstat._panel.formula import Formula, safe_names
+from geodirstat._panel.layout import Layout, Source, labels
+from geodirstat._panel.model import Kind, Model
+from geodirstat._panel.predict import predict
+from geodirstat._panel.regression import Found
+from geodirstat._panel.weighting import PanelKeywords, Weighting
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DIAGNOSTICS = ("local_r2", "local_r2_corr", "n_neighbors", "condition_number")
+_ERRORS = {"gwr": "GWR", "wls": "local weighted least squares", "cluster": "clustered by entity"}
+
+
+@estimator
+class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
+    """Geographically weighted panel regression: a panel model round each entity.
+
+    The result has a row for each entity, sorted. For each term it has ``<term>``, ``<term>_se``,
+    ``<term>_t`` and ``<term>_p``, under a name that any file accepts, such as ``log_pcap``; then
+    ``local_r2``, ``local_r2_corr``, ``n_neighbors``, ``condition_number`` and ``status``, which is
+    ``"ok"`` or the reason for NaN. With no ``time`` this is ordinary GWR, and with no ``entity``
+    either, the result has the input's rows.
+
+    Parameters
+    ----------
+    formula : str
+        In formulaic's syntax, such as ``"log(y) ~ x + C(kind) + x:`odd name`"``. A formula is
+        code: never run one that you do not trust.
+    model : {"within", "pooling", "random", "between", "fd"}
+        Fixed effects, no effects, random effects, entity means, or first differences.
+    effect : {"individual", "time", "twoways"}
+        Whether the effects belong to entities, to periods, or to both.
+    random_method : {"swar", "amemiya", "walhus", "nerlove"}
+        How the variances of random effects are estimated in each neighbourhood.
+    bandwidth : distance, int or {"aicc", "cv", "gcv"}
+        A distance such as ``"400 km"``; with ``adaptive=True`` a number of entities, the one in
+        the middle counted; or the criterion to choose it by.
+    cov_type : {"gwr", "wls", "cluster"}
+        Standard errors as in GWR, with one error variance; as in GWPR.light, from each local
+        weighted regression; or robust to any variance and serial correlation within an entity.
+    graph : libpysal Graph or W, optional
+        Weights to use in place of a kernel, matched on the entities' ids.
+    keep : bool or list of columns
+        Input columns to carry into the result. True takes all that are constant in each entity.
+
+    Attributes
+    ----------
+    bandwidth_ : float, int or None
+        The bandwidth used, as a number; None with ``graph``.
+    anisotropy_ : (float, float) or None
+        The bearing and ratio used.
+    scores_ : DataFrame
+        The ``bandwidth`` and ``score`` of each that was tried; lower is better.
+    params_, bse_, tvalues_, pvalues_ : DataFrame
+        A row for each entity and a column for each term, under the formula's names.
+    fitted_, resid_ : Series
+        On the panel's index, effects included. For ``"fd"`` they are of changes.
+    effects_ : Series, DataFrame or None
+        Each entity's effect; with time effects, the sum of effects for each entity and period.
+    r2_, r2_within_ : float
+        R² of the response as given, and of the response once the effects are taken out.
+    aicc_, trace_ : float
+        AICc, and the trace of the hat matrix without the effects.
+    critical_t_ : float
+        The size of t that is significant at 5%, corrected for the many local tests.
+    global_ : object
+        The same model with one set of coefficients. It has the attributes from ``params_`` to
+        ``critical_t_``, the first four as Series, and ``moran``.
+
+    Examples
+    --------
+    >>> states = geodirstat.datasets.productivity()
+    >>> local = states.dirstat.gwpr("log(gsp) ~ log(pc) + log(emp)", "state", "year")
+    >>> local.set_index("state").loc["Ohio", ["log_pc", "log_emp"]].astype(float).round(2).tolist()
+    [0.11, 1.19]
+    """
+
+    formula: str
+    entity: Column = None
+    time: Column = None
+    _: KW_ONLY
+    data: pd.DataFrame | None = None
+    model: str = "within"
+    effect: str = "individual"
+    random_method: str = "swar"
+    cov_type: str = "gwr"
+    location: str | None = None
+    keep: Any = False
+    missing: str = "drop"
+    random_state: Seed = None
+    n_jobs: int = -1
+    progress: bool | None = None
+
+    def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        workers = Workers.of(self.n_jobs, self.progress)
+        generator(self.random_state)
+        self._model = model = self._read(frame, workers)
+        kept, regression = self._kept(), model.regression
+        overall = model.overall()
+        criteria = {
+            name: partial(regression.score, criterion=name) for name in ("aicc", "cv", "gcv")
+        }
+        fewest = math.ceil(len(model.terms) / regression.system.sizes.mean()) + 1
+        self._weighting = weighting = Weighting.of(self, model.layout, criteria, workers, fewest)
+        choice = weighting.choice
+        self.bandwidth_ = choice.window.bandwidth if choice else None
+        self.anisotropy_ = choice.window.anisotropy if choice else None
+        self.scores_ = choice.scores if choice else score_table({})
+
+        found = regression.local(weighting.weights())
+        self.global_ = Fit(model, weighting, overall, local=False)
+        self._local = fit = Fit(model, weighting, found, local=True)
+        self.params_, self.bse_, self.tvalues_ = fit.params_, fit.bse_, fit.tvalues_
+        self.pvalues_, self.fitted_, self.resid_ = fit.pvalues_, fit.fitted_, fit.resid_
+        self.effects_, self.r2_, self.r2_within_ = fit.effects_, fit.r2_, fit.r2_within_
+        self.aicc_, self.trace_, self.critical_t_ = fit.aicc_, fit.trace_, fit.critical_t_
+        self._known = {name: found[name] for name in found.keys() & {"params", "period_effects"}}
+        self._known["effect"] = fit._entity_effects
+
+        taken = [*_DIAGNOSTICS, "status", "fid", "geom", "geometry", frame.active_geometry_name]
+        self._names = safe_names(model.terms, [*taken, model.layout.ids.name, *kept])
+        chosen = labels(entity=self.entity, time=self.time)
+        chosen |= weighting.record() | {"model": model.kind.model, "terms": self._names}
+        chosen |= {"critical_t": fit.critical_t_, "trace": fit.trace_}
+        self._attrs = self._record("gwpr", chosen)
+        values = self._columns(found)
+        if not found["ok"].any():
+            warn(
+                f"No neighbourhood could be fitted with these weights ({weighting.words()}): "
+                f"{values['status'][0]}. Use a larger bandwidth, or fewer terms."
+            )
+        return self._by_entity(values, self._attrs, kept)
+
+    def _read(self, frame: gpd.GeoDataFrame, workers: Workers) -> Model:
+        keywords = self.model, self.effect, self.random_method, self.cov_type
+        kind = Kind.of(*keywords, panel=self.time is not None)
+        source = Source.of(frame, self.data, self.entity)
+        keys = [key for key in (self.entity, self.time) if columns.is_name(key)]
+        others = [name for name in source.table if name in source.names and name not in keys]
+        formula = Formula.of(self.formula, source.names, others)
+        names = [*formula.left, *formula.right]
+        table = {name: formula.read(name, source.column(name, "formula")) for name in names}
+        lacks = {f"column {name!r}": np.asarray(pd.isna(values)) for name, values in table.items()}
+        layout = Layout.of(source, self.entity, self.time, lacks, self.location, self.missing)
+        table = {name: values[layout.rows] for name, values in table.items()}
+        design, rows = formula.fit(table, source.table.index[layout.rows])
+        return Model(kind, design, layout, rows, workers)
+
+    def _kept(self) -> dict[Any, Any]:
+        """The columns that ``keep`` asks for, with a value for each entity."""
+        layout, kept = self._model.layout, {}
+        frame = layout.source.frame
+        for name in kept_columns(frame, self.keep):
+            if self.entity is not None and not layout.source.is_split:
+                codes = pd.factorize(frame[name])[0][layout.rows]
+                varies = (codes != codes[layout.starts[layout.owners]]).any()
+                if varies and not isinstance(self.keep, bool | np.bool_):
+                    raise ValueError(
+                        f"keep names {name!r}, which changes over time, but the result has one "
+                        "row for each entity. Leave it out, or aggregate it first."
+                    )
+                if varies:
+                    continue
+            if self.entity is None or name != layout.ids.name:
+                first = layout.source.links[layout.rows[layout.starts[:-1]]]
+                kept[name] = frame[name].array.take(first)
+        return kept
+
+    def _columns(self, found: Found) -> dict[str, Array]:
+        tests = self._local._t_tests(found)
+        values = {
+            name + ending: column[:, place]
+            for place, name in enumerate(self._names)
+            for ending, column in tests.items()
+        }
+        values |= {name: found[name] for name in _DIAGNOSTICS}
+        return values | {"status": self._model.status(found)}
+
+    def _by_entity(self, values: Found, attrs: dict[str, Any], kept: dict[Any, Any]) -> Any:
+        layout = self._model.layout
+        frame = layout.source.frame
+        if self.entity is None:
+            result = Places(frame, layout.rows, layout.xy).result(values, attrs, list(kept))
+            return result.fillna({"status": "missing value"}) if "status" in values else result
+        keys = pd.DataFrame({layout.ids.name: layout.ids.array, **kept})
+        if clash := [name for name in keys if name in (*values, "geometry")]:
+            raise ValueError(f"The result has a column called {show(clash)}. Rename the input's.")
+        shapes = geometry.shapes(frame)[layout.homes]
+        return results.table(values, attrs, keys=keys, shapes=shapes, space=layout.space)
+
+    def predict(self, frame: pd.DataFrame) -> pd.Series:
+        """The response, on the formula's scale, for other rows. For ``"fd"``, its change.
+
+        Parameters
+        ----------
+        frame : DataFrame or GeoDataFrame
+            The regressors, with the entity and the time where the model has their effects. A row
+            of a fitted entity takes its coefficients. Any other needs a geometry, in any CRS. An
+            effect that was not estimated is 0 if it is random, and gives NaN if it is fixed.
+        """
+        return predict(
+            frame,
+            self._model,
+            self._weighting,
+            self._known,
+            entity=self.entity,
+            time=self.time,
+            location=self.location,
+            missing=self.missing,
+        )
+
+    @documented
+    def coefficients(
+        self, at: gpd.GeoDataFrame | gpd.GeoSeries, *, keep: Any = False
+    ) -> gpd.GeoDataFrame:
+        """The result's columns at other places, such as those of ``dirstat.grid``.
+
+        Parameters
+        ----------
+        at : GeoSeries or GeoDataFrame
+            Where to fit, in any CRS. The result has its index, geometry and CRS.
+        """
+        places = Places.at(at, self._weighting.space, self.missing)
+        if not len(places.xy):
+            raise ValueError("at is empty. At least one place is needed.")
+        weights = self._weighting.at(places.xy, "coefficients")
+        found = self._model.regression.local(weights, own=False)
+        return places.result(self._columns(found), self._attrs, keep)
+
+    @documented
+    def moran(self, *, alternative: str = "greater") -> pd.DataFrame:
+        """Panel Moran's I of the local residuals. For the global ones, use ``global_.moran``."""
+        return self._local.moran(alternative=alternative)
+
+    def tests(self, *, dof: str = "effective", alpha: float = 0.05) -> gpd.GeoDataFrame:
+        """Test round each entity whether there are effects, and whether they may be random.
+
+        Parameters
+        ----------
+        dof : {"effective", "count"}
+            The size of a neighbourhood in the F and LM tests: its effective number of entities,
+            or, as in GWPR.light, all of positive weight. That rejects far too often unless the
+            kernel is a boxcar.
+        alpha : float
+            The level behind ``suggested_model``.
+
+        Returns
+        -------
+        GeoDataFrame
+            For each entity, ``f_stat`` and ``f_p`` (fixed effects against none), ``lm_stat`` and
+            ``lm_p`` (random effects against none), ``hausman_stat`` and ``hausman_p`` (fixed
+            against random), and ``suggested_model``.
+
+        Examples
+        --------
+        >>> states = geodirstat.datasets.productivity()
+        >>> formula = "log(gsp) ~ log(pc) + log(emp)"
+        >>> tests = states.dirstat.gwpr_tests(formula, "state", "year", bandwidth="2000 km")
+        >>> bool((tests["f_p"] < 0.001).all())
+        True
+        """
+        count = option(dof, "dof", ("effective", "count")) == "count"
+        alpha, model = number(alpha, "alpha", above=0, below=1), self._model
+        if len(model.periods[0]) < 2:
+            raise ValueError(
+                "The tests compare panel models. Give entity, and time with 2 periods."
+            )
+        found = specification.local_tests(
+            model.with_random_effects().regression.system,
+            self._weighting.weights(),
+            method=model.kind.random_method,
+            cov_type=model.kind.cov_type,
+            count=count,
+        )
+        found["suggested_model"] = specification.suggested(found, alpha)
+        attrs = self._attrs | {"method": "gwpr_tests", "dof": dof, "alpha": alpha}
+        return self._by_entity(found, attrs, self._kept())
+
+    @documented
+    def variability(self, permutations: int = 99, *, random_state: Seed = None) -> pd.DataFrame:
+        """Test whether each coefficient varies more than if the entities' places were shuffled.
+
+        Parameters
+        ----------
+        permutations : int
+            How often to shuffle the places and fit again, with the same bandwidth.
+
+        Returns
+        -------
+        DataFrame
+            For each ``term``, the ``std`` of its local coefficients, their ``expected_std`` under
+            shuffling, and ``p_sim``.
+        """
+        model, observed = self._model, _spread(self._known["params"])
+        count = whole(permutations, "permutations", most=MAX_RESAMPLES)
+        rng = generator(self.random_state if random_state is None else random_state)
+        shuffles = (rng.permutation(len(model.layout.ids)) for _ in range(count))
+        spreads = np.ma.masked_invalid(
+            [
+                _spread(model.regression.params(self._weighting.shuffled(order)))
+                for order in model.workers.track(shuffles, "Permutations", count)
+            ]
+        )
+        p_sim = (1 + (spreads >= observed * (1 - 1e-9)).sum(axis=0)) / (1 + spreads.count(axis=0))
+        values = {
+            "term": model.terms,
+            "std": observed,
+            "expected_std": spreads.mean(axis=0).filled(np.nan),
+            "p_sim": np.where(np.isnan(observed), np.nan, p_sim.filled(np.nan)),
+        }
+        attrs = self._attrs | {"method": "gwpr_variability", "permutations": count}
+        return results.table(values, attrs)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a small map of each coefficient, and return the Axes of the first."""
+        return plot.coefficients(self._result, ax)
+
+    def _summary(self) -> str:
+        model, fits = self._model, {"Global": self.global_, "Local": self._local}
+        facts = {
+            "Formula": ("\n" + " " * 17).join(textwrap.wrap(self.formula, 83)),
+            "Model": model.kind.words(),
+            "Observations": model.layout.words(),
+            "Kernel": self._weighting.words(),
+            "Standard errors": _ERRORS[model.kind.cov_type],
+        }
+        figures = {
+            "R²": [f"{fit.r2_:.4f}" for fit in fits.values()],
+            "R², transformed": [f"{fit.r2_within_:.4f}" for fit in fits.values()],
+            "AICc": [f"{fit.aicc_:.2f}" for fit in fits.values()],
+            "Parameters": [f"{fit._parameters:.1f}" for fit in fits.values()],
+            "Critical t": [f"{fit.critical_t_:.3f}" for fit in fits.values()],
+        }
+        if model.kind.model == "pooling":
+            del figures["R², transformed"]
+        whole_map, params = self.global_, self.params_
+        significant = (self.pvalues_ < self._local._alpha).mean()
+        terms = {
+            ("Global", "coef"): whole_map.params_,
+            ("Global", "std err"): whole_map.bse_,
+            ("Global", "t"): whole_map.tvalues_.map("{:.2f}".format),
+            ("Global", "P>|t|"): whole_map.pvalues_.map("{:.3f}".format),
+            **{
+                ("Local", name): params.quantile(q)
+                for name, q in {"min": 0, "25%": 0.25, "median": 0.5, "75%": 0.75, "max": 1}.items()
+            },
+            ("Local", "signif."): significant.map("{:.0%}".format),
+        }
+        notes = ["signif.: the share of entities with p under 5%, corrected for the many tests."]
+        if failed := int(params.isna().any(axis=1).sum()):
+            notes.append(f"{failed:,} of {len(params):,} entities have no local fit: see status.")
+        title = "Geographically weighted" + " panel" * (self.time is not None) + " regression"
+        table = pd.DataFrame(figures, list(fits)).T
+        return report(title, facts, table, pd.DataFrame(terms), "\n".join(notes))
+
+
+def _spread(params: Array) -> Array:
+    """The standard deviation of each term's coefficients, over the entities that have them."""
+    fitted = params[~np.isnan(params[:, 0])]
+    return fitted.std(axis=0) if len(fitted) > 1 else np.full(params.shape[1], np.nan)
