@@ -7,3 +7,4 @@ from pathlib import Path
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 for requirement in [*project["dependencies"], *project["optional-dependencies"]["dask"]]:
     print(re.sub(r"(\[.*\])?>=", "==", requirement))
+print("pyparsing<3.3")  # later ones warn of calls that the oldest Matplotlib makes
