@@ -44,7 +44,7 @@ MAX_ANSWERS = 2e9
 
 @estimator
 class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
-    """The standard deviational ellipse (Yuill 1971), or its exponential or Weibull kin.
+    """Yuill's standard deviational ellipse, or its exponential or Weibull kin.
 
     The result has a polygon for each group, with ``n``, ``effective_n``, ``center_x``,
     ``center_y``, ``semi_major``, ``semi_minor``, the ``orientation`` of the long axis in compass

@@ -157,7 +157,7 @@ def ellipse_columns(
 
     # The size of a normal sample that would fix the shape as well as this one does.
     n = means.effective_n
-    worth = ratio(((law.shape**2 + 4) * means.weight) ** 2, 8 * scatter) * (n - 1) / (n + 1)
+    worth = ratio(((law.shape**2 + 4) * means.weight) ** 2 * (n - 1), 8 * scatter * (n + 1))
     freedom = np.where(minor > 0, np.maximum(worth - 2, 0), np.nan)
     error = ratio(aspect, (1 - aspect**2) * np.sqrt(freedom))
     error[~np.isfinite(error)] = np.nan

@@ -46,7 +46,8 @@ def medians(sample: Sample, means: Means, workers: Workers) -> tuple[Floats, Flo
             runs = runs.only(searching[g])
 
     fit_groups(fit, sample, searching, workers)
-    return safe, mean_distance, searching
+    # A median on a point has that point's own longitude, which may be past 180°.
+    return space.place(safe, np.zeros(2)), mean_distance, searching
 
 
 def _steps(
@@ -71,9 +72,11 @@ def _steps(
 
     # The Hessian takes z to (total z − skew conj z) / 2.
     unit = point / gap
-    total = (stiffness + held / gap) * (1 + 1e-9)
+    total = (stiffness + held / gap) * (1 + 1e-13)
     skew = (runs.sum(weight * inverse * units * units) + held / gap * unit * unit) / total
     slope = pull + held * unit
     leap = 2 * (slope + skew * slope.conj()) / (total * (1 - np.abs(skew) ** 2))
     leap *= np.minimum(cost / np.maximum(np.abs(leap), 1e-100), 1)
+    # On a point, the curvature is infinite and Newton would never leave.
+    leap = np.where(np.abs(leap) > np.abs(step), leap, step)
     return cost, stiffness * np.abs(step) ** 2 / 2, step, leap, np.where(free, -1, nearest)

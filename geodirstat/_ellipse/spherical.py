@@ -28,7 +28,7 @@ _PAIRS = np.triu_indices(3)
 
 @estimator
 class SphericalSummary(Estimator[gpd.GeoDataFrame]):
-    """The mean, spread and pattern of places on the globe, after Mardia and Jupp (2000).
+    """The mean, spread and pattern of places on the globe, taken as unit vectors.
 
     The result has a point for each group at its spherical mean, with ``n``, ``effective_n``,
     ``resultant_length``, ``spherical_variance``, ``total_variance``, Fisher's ``kappa``,

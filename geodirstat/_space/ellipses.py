@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import shapely
 from pyproj import CRS, Transformer
 
 from geodirstat._core.types import Array, Floats, Ints
@@ -71,6 +72,12 @@ class Ellipses:
             shapes[which] = space.polygons(moved(self._placed(which, np.cos(turn), np.sin(turn))))
 
         workers.run(work, pieces, "Polygons")
+        # Rounding, or the bend of the map beside a pole, can cross the sides of a sliver.
+        size = np.abs(self.space.embed(self.center)).max(axis=0)
+        thin = drawn & (self.minor < 0.01 * self.major + 1e-9 * size)
+        thin[thin] = ~shapely.is_valid(shapes[thin])
+        mended = shapely.make_valid(shapes[thin], method="structure", keep_collapsed=False)
+        shapes[thin] = np.where(shapely.is_empty(mended), None, mended)
         return shapes
 
     def axes(self, crs: CRS | None = None) -> Array:

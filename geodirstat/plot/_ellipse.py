@@ -58,7 +58,7 @@ def ellipses(
     result : GeoDataFrame
         From ``ellipse``, ``compare_ellipses`` or ``local_ellipse``; also after ``to_crs``.
     axes : bool, optional
-        Whether to draw the two axes. By default where there are up to 20 ellipses.
+        Whether to draw the two axes. By default where there are up to 12 ellipses.
     centers : bool, optional
         Whether to mark the centres. By default for all but local ellipses.
     track : bool, optional
@@ -79,7 +79,7 @@ def ellipses(
     compared = record.get("method") == "compare_ellipses"
     ordered = bool(keys) and not compared and _is_ordered(result[keys[-1]])
     wanted = {
-        "axes": len(result) <= 20 if axes is None else axes,
+        "axes": len(result) <= 12 if axes is None else axes,
         "centers": record.get("method") != "local_ellipse" if centers is None else centers,
         "track": ordered if track is None else track,
     }

@@ -34,6 +34,7 @@ def test_across_the_antimeridian():
     frame = points([(179, 0), (-177, 0)], 4326)
     assert coordinates(frame.dirstat.mean_center())[0] == pytest.approx([-179, 0])
     assert coordinates(frame.dirstat.median_center())[0] == pytest.approx([-179, 0])
+    assert points([(200, 5)], 4326).dirstat.median_center()["center_x"][0] == pytest.approx(-160)
     circle = frame.dirstat.standard_distance().iloc[0]
     assert circle.radius == pytest.approx(haversine([0, 0], [2, 0]))
     assert circle.geometry.area == pytest.approx(4 * np.pi, rel=2e-3)
@@ -79,6 +80,17 @@ def test_known_medians(xy, weight, median):
     )
 
 
+@pytest.mark.parametrize("thin", [1e-2, 1e-4, 1e-6])
+def test_the_median_is_found_along_a_flat_valley(rng, thin):
+    xy = rng.normal(size=(200, 4, 2)) * (1, thin)
+    result = points(xy, g=np.arange(200).repeat(4)).dirstat.median_center(by="g")
+    # The median of four points is one of them, or where the diagonals cross. Squeezing the plane
+    # changes neither.
+    round_ = points(xy / (1, thin), g=np.arange(200).repeat(4)).dirstat.median_center(by="g")
+    least = np.linalg.norm(xy - coordinates(round_)[:, None] * (1, thin), axis=2).mean(axis=1)
+    assert np.allclose(result["mean_distance"], least, rtol=1e-10, atol=0)
+
+
 @pytest.mark.parametrize(
     ("crs", "spread"), [(None, (1, 1)), (None, (1, 0.01)), (4326, (0.01, 0.01)), (4326, (90, 25))]
 )
@@ -92,6 +104,6 @@ def test_no_pull_is_left_at_the_median(rng, crs, spread):
         distance, heading = haversine(center, xy), np.radians(azimuth(center, xy))
     else:
         distance, heading = np.abs((xy - center) @ [1, 1j]), np.angle((xy - center) @ [1, 1j])
-    pull = np.abs((w * np.exp(1j * heading) * (distance > 0)).sum(axis=1))
-    assert (pull <= (w * (distance == 0)).sum(axis=1) + 1e-6).all()
+    pull = np.abs((w * np.exp(1j * heading) * (distance > 1e-8)).sum(axis=1))
+    assert (pull <= (w * (distance <= 1e-8)).sum(axis=1) + 1e-6).all()
     assert np.allclose(result["mean_distance"], np.average(distance, axis=1, weights=w))

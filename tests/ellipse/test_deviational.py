@@ -95,6 +95,9 @@ def test_agrees_with_pointpats(rng, weighted):
     *axes, _ = pointpats.ellipse(xy, weight)
     row = one(points(xy), weight, method="crimestat")
     assert row[AXES].tolist() == pytest.approx(sorted(axes, reverse=True), rel=1e-12)
+    *axes, _ = pointpats.ellipse(xy, weight, "yuill", crimestatCorr=False, degfreedCorr=False)
+    row = one(points(xy), weight)
+    assert row[AXES].tolist() == pytest.approx(sorted(axes, reverse=True), rel=1e-12)
 
 
 def test_groups_in_many_parts_match_numpy(rng):
