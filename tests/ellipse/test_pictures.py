@@ -19,7 +19,7 @@ def legend(ax):
 
 def test_axes_centres_and_track_follow_to_crs(output):
     moved = output.to_crs(5070)
-    outlines, axes, track, centers = plot.ellipses(moved).collections
+    outlines, axes, track, centers = plot.ellipses(moved, axes=True).collections
     assert [len(c.get_segments()) for c in (outlines, axes, track)] == [17, 34, 16]
     expected = coordinates(points(output[["center_x", "center_y"]], 4326).to_crs(5070))
     assert np.allclose(centers.get_offsets(), expected)

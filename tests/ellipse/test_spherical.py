@@ -103,10 +103,10 @@ def test_groups_without_a_mean():
 
 
 def test_needs_a_globe(rng):
-    frame = on_globe(fisher(rng, 500, 30))
-    projected = frame.to_crs(3857).dirstat.spherical()
+    frame = on_globe(fisher(rng, 500, 30), g=[1, 2] * 15)
+    projected = frame.to_crs(3857).dirstat.spherical(by="g")
     assert projected.crs == 3857
     assert projected.attrs["dirstat"]["method"] == "spherical"
-    assert projected["kappa"][0] == pytest.approx(frame.dirstat.spherical()["kappa"][0])
+    assert projected["kappa"][0] == pytest.approx(frame.dirstat.spherical(by="g")["kappa"][0])
     with pytest.raises(ValueError, match="set_crs"):
         points([(1, 2)]).dirstat.spherical()
