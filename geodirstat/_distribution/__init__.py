@@ -1,3 +1,7 @@
-"""The distribution family."""
+"""Whole distributions of directions: summaries, tests, densities, mixtures, modes and roses."""
 
-__all__: list[str] = []
+from geodirstat._distribution.density import CircularDensity
+from geodirstat._distribution.mixture import VonMisesMixture
+from geodirstat._distribution.summary import CircularSummary
+
+__all__ = ["CircularDensity", "CircularSummary", "VonMisesMixture"]

@@ -1,0 +1,122 @@
+"""Directions as a mixture of von Mises laws."""
+
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import scipy
+
+from geodirstat._core.checks import counted, option, warn, whole
+from geodirstat._core.moments import ROUNDING
+from geodirstat._core.types import Ints
+from geodirstat._core.workers import Workers
+from geodirstat._distribution.base import Distribution
+from geodirstat._distribution.em import fit_mixtures, information
+from geodirstat._distribution.histogram import Histogram, fine_sums
+from geodirstat._frames import results
+from geodirstat._frames.estimator import estimator
+from geodirstat.plot._distribution import density as draw_density
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CRITERIA = ("aic", "bic")
+MAX_COMPONENTS = 24
+
+
+@estimator
+class VonMisesMixture(Distribution[pd.DataFrame]):
+    """The directions of each group as a mixture of von Mises laws, fitted by EM.
+
+    The result has a row for each group and ``component`` (1 is the largest), with its
+    ``mean_direction``, ``kappa`` and ``share``. No random numbers are used.
+
+    Parameters
+    ----------
+    n_components : int or {"aic", "bic"}
+        The number of components, or the criterion to choose from 1 to 5 by.
+
+    Attributes
+    ----------
+    n_components_ : int or array
+        The number of components; with ``by``, one for each group in order.
+    scores_ : DataFrame
+        The ``log_likelihood`` (per radian), ``aic`` and ``bic`` of each ``n_components`` tried.
+
+    Examples
+    --------
+    >>> streets = geodirstat.datasets.streets()
+    >>> streets.dirstat.mixture(n_components=3, axial=True).round(2)
+       component  mean_direction    kappa  share
+    0          1            0.10   981.19   0.51
+    1          2           90.46  1021.32   0.45
+    2          3          175.84     0.81   0.04
+    """
+
+    n_components: int | str = "aic"
+    _: KW_ONLY
+    by: Any = None
+    n_jobs: int = -1
+    progress: bool | None = None
+
+    def _fit(self, frame: gpd.GeoDataFrame) -> pd.DataFrame:
+        workers, choice = Workers.of(self.n_jobs, self.progress), self.n_components
+        if isinstance(choice, str):
+            option(choice, "n_components", CRITERIA)
+        else:
+            choice = whole(choice, "n_components", most=MAX_COMPONENTS)
+        sample = self._read(frame, self.by)
+        sums, keys, angles = fine_sums(sample), sample.groups.keys, sample.angles
+        self._mixtures = fitted = fit_mixtures(Histogram(sums, angles.fold), choice, workers)
+        self._keys, self._angles = keys, angles
+        sizes = np.count_nonzero(fitted.share, axis=1)
+        if isinstance(choice, int) and (short := int(((sizes > 0) & (sizes < choice)).sum())):
+            warn(
+                f"n_components={choice} is more than the distinct directions in "
+                f"{counted(short, 'group')}, which got one component for each direction."
+            )
+        self.n_components_: int | Ints = sizes if len(keys.columns) else sizes.item()
+        chosen = {
+            "n_components": np.asarray(self.n_components_).tolist(),
+            "criterion": choice if isinstance(choice, str) else None,
+        }
+        attrs = self._attrs("mixture", keys, sample.bearings, ["mean_direction"], chosen)
+
+        group, fewer = np.nonzero(~np.isnan(fitted.log_likelihood))
+        likelihood, n = fitted.log_likelihood[group, fewer], sums.effective_n[group]
+        scores = {"n_components": fewer + 1, "log_likelihood": likelihood}
+        scores |= {name: information(likelihood, n, fewer + 1, name) for name in CRITERIA}
+        self.scores_: pd.DataFrame = results.table(scores, attrs, keys=keys.take(group))
+
+        order = np.argsort(-fitted.share.round(9), axis=1, kind="stable")
+        group, rank = np.nonzero(np.arange(order.shape[1]) < sizes[:, None])
+        which = group, order[group, rank]
+        theta = np.where(fitted.kappa[which] > ROUNDING, fitted.theta[which], np.nan)
+        columns = {
+            "component": rank + 1,
+            "mean_direction": angles.direction(theta),
+            "kappa": fitted.kappa[which],
+            "share": fitted.share[which],
+        }
+        return results.table(columns, attrs, keys=keys.take(group))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the density of each group's mixture, and return the Axes."""
+        fitted, period, size = self._mixtures, self._angles.period, 1440
+        direction = np.arange(size) * period / size
+        height = fitted.share / (period * scipy.special.i0e(fitted.kappa))
+        cosine = np.cos(self._angles.theta(direction) - fitted.theta[..., None])
+        values = (height[..., None] * np.exp(fitted.kappa[..., None] * (cosine - 1))).sum(axis=1)
+        curves = results.table(
+            {"direction": np.tile(direction, len(values)), "density": values.ravel()},
+            self._result.attrs["dirstat"],
+            keys=self._keys.take(np.arange(len(values)).repeat(size)),
+        )
+        return draw_density(curves, ax)
+
+    def _summary(self) -> str:
+        criterion = self._result.attrs["dirstat"]["criterion"]
+        origin = f"chosen by {criterion.upper()}" if criterion else "as given"
+        return self._report("Von Mises mixture", self._result, Components=origin)

@@ -1,0 +1,218 @@
+"""The summary of each group's directions."""
+
+import math
+from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import scipy
+
+from geodirstat._core.angles import Angles
+from geodirstat._core.checks import generator, number, whole, within_limit
+from geodirstat._core.grouped import sum_by
+from geodirstat._core.intervals import error_quantile, student_widening
+from geodirstat._core.median import median_theta
+from geodirstat._core.moments import describe, mean_theta, ratio, resultant_length, unit_vectors
+from geodirstat._core.resampling import MAX_RESAMPLES, resampled_weights
+from geodirstat._core.types import Array, Column, Complexes, Floats, Seed
+from geodirstat._core.workers import Workers, slices
+from geodirstat._distribution import sectors
+from geodirstat._distribution.base import Distribution
+from geodirstat._distribution.significance import rayleigh_p
+from geodirstat._distribution.sums import Cells, GroupSums
+from geodirstat._frames import geometry, results
+from geodirstat._frames.bearing import Bearings
+from geodirstat._frames.columns import as_frame
+from geodirstat._frames.estimator import estimator
+from geodirstat._frames.sample import Sample
+from geodirstat._geometry.lines import edges
+from geodirstat.plot._distribution import mean_vectors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@estimator
+class CircularSummary(Distribution[gpd.GeoDataFrame]):
+    """The centre, spread and shape of the directions in each group, at its mean centre.
+
+    The result has ``n``, ``effective_n``, ``mean_direction``, ``median_direction``,
+    ``resultant_length``, ``circular_variance``, ``circular_std``, ``skewness``, ``kurtosis``,
+    ``kappa``, ``ci_lower``, ``ci_upper``, ``rayleigh_p``, ``entropy`` and ``orientation_order``;
+    for lines also ``mean_length``.
+
+    Parameters
+    ----------
+    by : column, list of columns, or GeoDataFrame of polygons, optional
+        One row for each group, with the keys as ordinary columns, sorted. With polygons, each
+        feature is placed by its location, and the result has their index, geometry and CRS.
+    bootstrap : int
+        The number of resamples behind the interval for the mean, or 0 for a formula.
+    keep : bool or list of columns
+        Columns of the polygons in ``by`` to carry into the result.
+
+    Examples
+    --------
+    >>> wind = geodirstat.datasets.wind()
+    >>> overall = wind.dirstat.summary("direction", "speed", convention="from")
+    >>> overall[["n", "mean_direction", "resultant_length"]].round(2)
+         n  mean_direction  resultant_length
+    0  872           11.99              0.23
+    """
+
+    weight: Column = None
+    _: KW_ONLY
+    by: Any = None
+    bootstrap: int = 0
+    confidence: float = 0.95
+    keep: Any = False
+    random_state: Seed = None
+    n_jobs: int = -1
+    progress: bool | None = None
+
+    def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+        workers, rng = Workers.of(self.n_jobs, self.progress), generator(self.random_state)
+        resamples = whole(self.bootstrap, "bootstrap", least=0, most=MAX_RESAMPLES)
+        confidence = number(self.confidence, "confidence", above=0, below=1)
+        sample = self._read(frame, self.by)
+        groups = sample.groups
+        fix = "Use a smaller bootstrap, or 0 for the formula."
+        within_limit(len(groups) * resamples, 1e9, "resampled means", fix)
+        within_limit(len(sample) * resamples, 1e11, "resampled rows", fix)
+
+        theta = sample.theta
+        jobs: list[Any] = [
+            lambda: self._sums(sample),
+            lambda: median_theta(theta, sample.weight, groups.codes, len(groups)),
+        ]
+        sums, median = workers.quiet().map(lambda job: job(), jobs, "")
+        error = None
+        if resamples:
+            errors = _resampled_errors(sample, _moment(sums, 1), resamples, rng, workers)
+            error = error_quantile(errors, confidence)
+        return self._finish(sums, groups.keys, sample.bearings, median, error)
+
+    def _sums(self, sample: Sample) -> GroupSums:
+        weight, angles = sample.weight, sample.angles
+        cos, sin = np.cos(sample.theta), np.sin(sample.theta)
+        terms = {"cos1": weight * cos, "sin1": weight * sin}
+        terms |= {"cos2": 2 * terms["cos1"] * cos - weight, "sin2": 2 * terms["sin1"] * cos}
+        if (lines := geometry.is_line(sample.frame)[sample.rows]).any():
+            start, end, owner = edges(geometry.shapes(sample.frame)[sample.rows])
+            length = np.bincount(owner, sample.space.course(start, end)[1], len(sample))
+            terms |= {"length": weight * lines * length, "line": weight * lines}
+        width = sectors.ENTROPY_BINS // angles.fold
+        slots = sample.groups.codes * width + sectors.sector_of(sample.theta, angles, width)
+        return GroupSums.of(sample, terms, Cells.of(width, slots, {"weight": weight}))
+
+    def _finish(
+        self,
+        sums: GroupSums,
+        keys: pd.DataFrame,
+        bearings: Bearings,
+        median: Floats,
+        error: Floats | None = None,
+    ) -> gpd.GeoDataFrame:
+        """``median`` is in theta, and ``error`` is the bootstrap's quantile if there was one."""
+        confidence = number(self.confidence, "confidence", above=0, below=1)
+        columns = _columns(sums, bearings.angles, median, error, confidence)
+        directions = ["mean_direction", "median_direction", "ci_lower", "ci_upper"]
+        attrs = self._attrs("summary", keys, bearings, directions)
+        self._groups = results.table(columns, attrs, keys=keys)
+        centres = bearings.space.unembed(sums.position)
+        if isinstance(self.by, gpd.GeoDataFrame | gpd.GeoSeries):
+            zones = results.Places(as_frame(self.by), self._zones, centres)
+            result = zones.result(columns, attrs | {"by": None}, self.keep)
+            result["n"] = result["n"].fillna(0).astype(columns["n"].dtype)
+            result["effective_n"] = result["effective_n"].fillna(0)
+            return result
+        if self.keep is not False:
+            raise ValueError("keep carries columns of the polygons in by, but by has no polygons.")
+        shapes = geometry.points(centres)
+        return results.table(columns, attrs, keys=keys, shapes=shapes, space=bearings.space)
+
+    def _summary(self) -> str:
+        brief = ["circular_variance", "skewness", "kurtosis", "orientation_order"]
+        return self._report("Circular summary", self._groups.drop(columns=brief))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each group's mean vector, with the interval for its direction."""
+        return mean_vectors(self._groups, ax)
+
+
+def _moment(sums: GroupSums, order: int) -> Complexes:
+    return sums.mean(f"cos{order}") + 1j * sums.mean(f"sin{order}")
+
+
+def _columns(
+    sums: GroupSums, angles: Angles, median: Floats, error: Floats | None, confidence: float
+) -> dict[str, Array]:
+    mean, n, count = _moment(sums, 1), sums.effective_n, sums.totals["count"]
+    theta, length, basic = mean_theta(mean), resultant_length(mean), describe(mean, angles)
+    second = _moment(sums, 2) * unit_vectors(-2 * theta)
+    # Below this, rounding in the sums swamps the shape.
+    variance = np.where(length < 1 - 1e-6, 1 - length, np.nan)
+
+    widening = student_widening(n, confidence)
+    if error is None:
+        # The margins of the mean vector across and along itself. If it may be 0, so may any mean.
+        z = scipy.special.ndtri((1 + confidence) / 2) * widening / np.sqrt(n)
+        across = z * np.sqrt(np.maximum(1 - second.real, 0) / 2) * (length < 1)
+        along = z * np.sqrt(np.maximum((1 + second.real) / 2 - length**2, 0))
+        half = np.arcsin(
+            np.where(np.maximum(across, along) < length, ratio(across, length), np.nan)
+        )
+    else:
+        half = np.where(error * widening < math.pi, error * widening, np.nan)
+
+    cells = sums.cells
+    terms = sectors.entropy_terms(ratio(cells.sums["weight"], sums.totals["weight"][cells.group]))
+    entropy = sectors.entropy(sum_by(cells.group, terms, len(sums)), angles)
+    columns = {
+        "n": count if (count % 1).any() or count.max() > 2**62 else count.astype(np.int64),
+        "effective_n": n,
+        "mean_direction": basic.pop("mean_direction"),
+        "median_direction": angles.direction(median),
+        **{name: basic[name] for name in basic if name != "kappa"},
+        "skewness": angles.sense * second.imag / variance**1.5,
+        "kurtosis": (second.real - length**4) / variance**2,
+        "kappa": basic["kappa"],
+        "ci_lower": angles.direction(theta - angles.sense * half),
+        "ci_upper": angles.direction(theta + angles.sense * half),
+        "rayleigh_p": rayleigh_p(length, n),
+        "entropy": entropy,
+        "orientation_order": sectors.orientation_order(entropy),
+    }
+    if "length" in sums.totals:
+        columns["mean_length"] = ratio(sums.totals["length"], sums.totals["line"])
+    return columns
+
+
+def _resampled_errors(
+    sample: Sample, mean: Complexes, resamples: int, rng: np.random.Generator, workers: Workers
+) -> Array:
+    """The angle from each group's mean to its mean in each resample; NaN where it has none.
+
+    Rows are drawn within their group, and counted observations from all groups together.
+    """
+    order, sizes = np.argsort(sample.groups.codes, kind="stable"), sample.groups.sizes
+    weight, vectors = sample.weight[order], unit_vectors(sample.theta[order])
+    first = np.cumsum(sizes) - sizes
+    low, span, weighted = first.repeat(sizes), sizes.repeat(sizes), weight * vectors
+    errors = np.empty((len(mean), resamples), dtype=np.float32)
+    seed = int(rng.integers(2**63))
+
+    def work(batch: slice) -> None:
+        own, count = np.random.default_rng([seed, batch.start]), batch.stop - batch.start
+        if sample.counts:
+            drawn = resampled_weights(weight, True, count, own) * vectors
+        else:
+            drawn = weighted[low + (own.random((count, len(low))) * span).astype(np.int64)]
+        resultant = np.add.reduceat(drawn, first, axis=1)
+        turn = np.abs(np.angle(resultant * mean.conj()))
+        errors[:, batch] = np.where(resultant == 0, np.nan, turn).T
+
+    workers.run(work, slices(resamples, 1e6 / len(sample)), "Bootstrap")
+    return errors

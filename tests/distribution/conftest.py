@@ -1,0 +1,37 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import points
+
+
+@pytest.fixture
+def directed():
+    """Make a frame of directions in ``d``. Each row of a table of them is a group in ``g``."""
+
+    def make(values, **columns):
+        if isinstance(values, np.ndarray) and values.ndim == 2:
+            columns["g"] = np.arange(len(values)).repeat(values.shape[1])
+            values = values.ravel()
+        along = np.arange(len(values))
+        return points(np.column_stack([along % 97, along % 89]), d=values, **columns)
+
+    return make
+
+
+@pytest.fixture
+def mixed(rng):
+    """Draw degrees from a mixture of (share, mean in degrees, kappa)."""
+
+    def draw(components, size):
+        share, mean, kappa = np.transpose(components)
+        which = rng.choice(len(share), size, p=share)
+        return np.degrees(rng.vonmises(np.radians(mean[which]), kappa[which])) % 360
+
+    return draw
+
+
+@pytest.fixture(params=["wind", "turtles", "ants", "crossbeds"])
+def from_r(request, reference):
+    """One data set of R's circular package, with its results."""
+    return json.loads((reference / "circular" / "r_circular.json").read_text())[request.param]

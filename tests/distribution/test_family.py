@@ -1,0 +1,152 @@
+"""What holds for every method of the family."""
+
+import pickle
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from geopandas.testing import assert_geodataframe_equal
+from helpers import points, turn_between
+
+import geodirstat
+from geodirstat import CircularDensity, CircularSummary, DirstatWarning, VonMisesMixture
+from geodirstat._distribution.histogram import WIDTH, Histogram, fine_sums
+from geodirstat._distribution.rose import Rose
+from geodirstat._distribution.sums import GroupSums
+
+GROUPED = ["summary", "uniformity", "density", "modes", "mixture", "rose"]
+
+
+@pytest.fixture
+def data(rng, mixed):
+    degrees = mixed([(0.7, 20, 12), (0.3, 100, 25)], 300)
+    return points(
+        rng.random((300, 2)), d=degrees, w=rng.integers(1, 4, 300), g=rng.choice(list("xyz"), 300)
+    )
+
+
+def same(a, b, tolerance=1e-6):
+    pd.testing.assert_frame_equal(
+        *(pd.DataFrame(f.select_dtypes(exclude="geometry")).reset_index(drop=True) for f in (a, b)),
+        rtol=tolerance,
+        atol=1e-12,
+    )
+
+
+@pytest.mark.parametrize("method", [*GROUPED, "compare"])
+def test_counts_are_repeated_rows(data, method):
+    repeated = data.loc[data.index.repeat(data["w"])]
+    counted = getattr(data.dirstat, method)("d", by="g", weight="w", counts=True)
+    same(counted, getattr(repeated.dirstat, method)("d", by="g"), 1e-4)
+
+
+@pytest.mark.parametrize("method", [*GROUPED, "compare"])
+def test_row_order_and_the_scale_of_weights_change_nothing(data, method):
+    other = data.sample(frac=1, random_state=0).assign(w=data["w"] * 1e-201)
+    same(*(getattr(f.dirstat, method)("d", by="g", weight="w") for f in (data, other)), 1e-4)
+
+
+@pytest.mark.parametrize("method", GROUPED)
+def test_a_group_is_as_it_is_alone(data, method):
+    together = getattr(data.dirstat, method)("d", by="g").query("g == 'y'").drop(columns="g")
+    same(together, getattr(data.query("g == 'y'").dirstat, method)("d"), 1e-4)
+
+
+@pytest.mark.parametrize("method", GROUPED)
+def test_a_group_with_no_weight_harms_no_other(data, method):
+    with pytest.warns(DirstatWarning, match="All weights are zero in 1 group"):
+        result = getattr(data.dirstat, method)("d", by="g", weight=data["g"] != "y")
+    same(
+        result.query("g != 'y'"), getattr(data.query("g != 'y'").dirstat, method)("d", by="g"), 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "column"),
+    [("summary", "median_direction"), ("modes", "direction"), ("mixture", "mean_direction")],
+)
+def test_directions_turn_with_the_data(data, method, column):
+    run = getattr(data.dirstat, method)
+    plain = run("d")[column]
+    turned = run((data["d"] + 123) % 360)[column] - 123
+    hours = run(data["d"] / 15, units="hours", convention="math")[column] * 15
+    axes = run(data["d"] / 2, axial=True, convention="from")[column] * 2
+    for other in turned, hours, axes:
+        np.testing.assert_allclose(turn_between(other, plain), 0, atol=0.01)
+
+
+@pytest.mark.parametrize("method", [*GROUPED, "local_modes"])
+def test_one_row(data, method):
+    result = getattr(data.head(1).dirstat, method)("d", *[1] * (method == "local_modes"))
+    assert len(result) == {"uniformity": 4, "density": 360}.get(method, 1)
+    assert result.attrs["dirstat"]["method"] == method
+
+
+@pytest.mark.parametrize("kind", [CircularSummary, CircularDensity, VonMisesMixture])
+def test_estimators(data, kind):
+    fitted = kind("d", by="g").fit(data)
+    copy = pickle.loads(pickle.dumps(fitted))
+    same(copy.to_frame(), fitted.to_frame())
+    assert "Groups" in copy.summary()
+    assert [text.get_text() for text in copy.plot().get_legend().get_texts()] == list("xyz")
+
+
+@pytest.mark.parametrize(
+    ("method", "keywords", "message"),
+    [
+        ("summary", {"confidence": 95}, "confidence"),
+        ("summary", {"bootstrap": 10**9}, "limit"),
+        ("summary", {"keep": True}, "polygons"),
+        ("density", {"kappa": "Taylor"}, "Did you mean 'taylor'"),
+        ("density", {"kappa": 0}, "kappa"),
+        ("density", {"kappa": 1e9}, "kappa"),
+        ("density", {"resolution": 10**9}, "limit"),
+        ("modes", {"n_modes": 0}, "n_modes"),
+        ("mixture", {"n_components": "aicc"}, "Did you mean 'aic'"),
+        ("mixture", {"n_components": 500}, "limit"),
+        ("local_modes", {"bandwidth": "aicc"}, "one of 'cv'"),
+        ("rose", {"bins": 7, "axial": True}, "even"),
+        ("rose", {"classes": "w"}, "a column and its edges"),
+        ("rose", {"classes": ("w", [3, 1])}, "rising"),
+        ("rose", {"classes": (np.full(300, -9999), [0, 1])}, "below the first edge"),
+        ("rose", {"radius": -1}, "radius"),
+    ],
+)
+def test_bad_keywords(data, method, keywords, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        getattr(data.dirstat, method)("d", **keywords)
+
+
+def test_results_survive_a_geopackage(data, tmp_path):
+    rose = data.set_crs(4326).dirstat.rose("d", by="g", classes=("w", [1, 2]))
+    geodirstat.to_gpkg(tmp_path / "a.gpkg", rose=rose)
+    back = geodirstat.read_gpkg(tmp_path / "a.gpkg", "rose")
+    same(back, rose)
+    assert len(geodirstat.plot.rose(back)) == 3
+
+
+@pytest.mark.parametrize(
+    "kind", [CircularSummary, CircularDensity, partial(Rose, classes=("w", [0, 9]))]
+)
+def test_sums_merge_across_parts(data, kind):
+    """The parts differ in their groups and in the scale of their weights."""
+    data = data.sort_values("g").assign(w=lambda frame: frame["w"] * np.linspace(1, 40, 300))
+    model = kind("d", weight="w", by="g")
+    samples = [model._read(data.iloc[a:b], "g") for a, b in [(0, 1), (1, 150), (150, 300)]]
+    codes, keys = pd.factorize(pd.concat([s.groups.keys["g"] for s in samples]), sort=True)
+
+    def merged(make):
+        return GroupSums.merged([make(sample) for sample in samples], codes, len(keys))
+
+    median = [Histogram(merged(fine_sums), 1).median()] * (kind is CircularSummary)
+    result = model._finish(
+        merged(model._sums), keys.to_frame(False, "g"), samples[0].bearings, *median
+    )
+    whole = model.fit(data).to_frame()
+    if median:
+        off = result.pop("median_direction") - whole.pop("median_direction")
+        assert off.abs().max() < np.degrees(WIDTH)
+    same(result, whole)
+    if "geometry" in whole:
+        assert_geodataframe_equal(result, whole, check_less_precise=True)
