@@ -1,6 +1,6 @@
 """Directional statistics for GeoPandas. Importing this package adds ``.dirstat`` to frames."""
 
-from geodirstat import _accessor, datasets, plot, published  # noqa: F401
+from geodirstat import _accessor, circular, datasets, plot, published  # noqa: F401
 from geodirstat._core.checks import DirstatWarning  # noqa: F401
 from geodirstat._core.version import __version__  # noqa: F401
 from geodirstat._correlogram import *  # noqa: F403

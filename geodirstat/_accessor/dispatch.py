@@ -64,6 +64,15 @@ def fits_then(
     return _method(run, signature.replace(parameters=parameters), then, estimator)
 
 
+def like(method: Any, run: Callable[[Any, dict[str, Any]], T]) -> Callable[..., T]:
+    """A method with another's name, signature and docstring, which does ``run(data, given)``."""
+    signature = inspect.signature(method)
+    parameters = list(signature.parameters.values())[1:]
+    twin = _method(run, signature.replace(parameters=parameters), method)
+    twin.__name__, twin.__qualname__ = method.__name__, method.__qualname__
+    return twin
+
+
 def _method(
     run: Callable[[Any, dict[str, Any]], T], signature: Signature, *sources: Callable[..., Any]
 ) -> Callable[..., T]:
@@ -83,6 +92,6 @@ def _method(
 
     own = Parameter("self", Parameter.POSITIONAL_ONLY)
     whole = signature.replace(parameters=[own, *signature.parameters.values()])
-    method.__dict__.update(__signature__=whole, _sources=sources)
+    method.__dict__.update(__signature__=whole)
     method.__doc__ = compose(signature.parameters, *(source.__doc__ or "" for source in sources))
     return method

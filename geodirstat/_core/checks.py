@@ -7,6 +7,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Collection, Iterable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -20,19 +21,27 @@ class DirstatWarning(UserWarning):
     __module__ = "geodirstat"
 
 
+#: Set in a task that may run in another process. Warnings go here, for the caller to give.
+HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
 def warn(message: str) -> None:
     """Give a warning that points at the user's own line."""
+    if (held := HELD.get()) is not None:
+        held.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "geodirstat":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DirstatWarning, stacklevel=level)
 
 
-def show(values: Collection[Any], most: int = 5) -> str:
-    """The first few of some values or row labels, for a message."""
+def show(values: Collection[Any], most: int = 5, total: int | None = None) -> str:
+    """The first few of some values or row labels, of which there are ``total``, for a message."""
+    total = len(values) if total is None else total
     first = (v.item() if isinstance(v, np.generic) else v for v in itertools.islice(values, most))
     text = ", ".join(r if len(r := repr(v)) <= 60 else f"{r[:57]}..." for v in first)
-    return text if len(values) <= most else f"{text} and {len(values) - most:,} more"
+    return text if total <= most else f"{text} and {total - most:,} more"
 
 
 def counted(count: int, noun: str) -> str:

@@ -13,7 +13,8 @@ from geodirstat._core.checks import flag, show
 from geodirstat._core.types import Array, Floats, Ints
 from geodirstat._core.version import __version__
 from geodirstat._frames import columns, geometry
-from geodirstat._frames.sample import Sample, usable_rows
+from geodirstat._frames.missing import usable_rows
+from geodirstat._frames.sample import Sample
 from geodirstat._space import Space, space_of
 
 

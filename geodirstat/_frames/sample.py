@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from geodirstat._core.angles import Angles
-from geodirstat._core.checks import counted, flag, option, warn
+from geodirstat._core.checks import flag
 from geodirstat._core.types import Array, Bools, Column, Floats, Ints
 from geodirstat._frames import columns, geometry
 from geodirstat._frames.bearing import Bearings
 from geodirstat._frames.directions import DirectionKeywords, Directions, read_directions
 from geodirstat._frames.groups import Groups, read_keys
+from geodirstat._frames.missing import PART, usable_rows
 from geodirstat._space import Space, space_of
 
 
@@ -135,30 +136,6 @@ def read_sample(
     )
 
 
-def usable_rows(index: pd.Index, lacks: Mapping[str, Bools], missing: str) -> Ints:
-    """The positions of the rows that lack nothing, after one warning about the others."""
-    option(missing, "missing", ("drop", "raise"))
-    if not len(index):
-        raise ValueError("The frame is empty. At least one row is needed.")
-    lacks = {name: which for name, which in lacks.items() if which.any()}
-    if not lacks:
-        return np.arange(len(index))
-    unusable = np.logical_or.reduce(list(lacks.values()))
-    causes = ", ".join(f"{name} in {which.sum():,}" for name, which in lacks.items())
-    if missing == "raise":
-        raise ValueError(
-            f"A value is missing in {columns.rows(index, unusable)} ({causes}). "
-            "Fill them in, or pass missing='drop' to leave them out."
-        )
-    if unusable.all():
-        raise ValueError(f"No row can be used: each has a missing value ({causes}).")
-    warn(
-        f"Left out {counted(int(unusable.sum()), 'row')} of {len(index):,} with a missing value "
-        f"({causes}): {columns.rows(index, unusable)}."
-    )
-    return np.flatnonzero(~unusable)
-
-
 def _taken(values: Array, rows: Ints) -> Array:
     return values if len(rows) == len(values) else values.take(rows, axis=0)
 
@@ -170,10 +147,10 @@ def _scaled(
     if weights is None:
         return np.ones(len(rows)), 1.0
     used = _taken(weights, rows)
-    if not (largest := used.max()):
+    if not (largest := used.max()) and PART.get() is None:
         raise ValueError(
             f"{what} is zero in every row ({columns.rows(index, weights == 0)}). "
             "At least one weight, or one (u, v) vector, must be above 0."
         )
-    scale = 1.0 if counts else math.ldexp(1.0, math.frexp(largest)[1] - 1)
+    scale = 1.0 if counts else math.ldexp(1.0, math.frexp(max(largest, 1e-300))[1] - 1)
     return used / scale, scale

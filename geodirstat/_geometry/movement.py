@@ -14,8 +14,9 @@ from geodirstat._core.moments import ratio
 from geodirstat._core.types import Array, Bools, Column, Floats
 from geodirstat._frames import columns, geometry, times
 from geodirstat._frames.bearing import Bearings
+from geodirstat._frames.missing import usable_rows
 from geodirstat._frames.results import kept_columns, record
-from geodirstat._frames.sample import read_sample, usable_rows
+from geodirstat._frames.sample import read_sample
 from geodirstat._geometry.lines import with_lines
 from geodirstat._space import space_of
 

@@ -1,19 +1,18 @@
 """The mean vector as a function of place, and sampled on a raster over the data."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from geodirstat._core.checks import warn
 from geodirstat._core.moments import unit_vectors
 from geodirstat._core.types import Complexes, Floats
-from geodirstat._core.workers import Workers
 from geodirstat._frames.bearing import Bearings
-from geodirstat._local.vectors import Observations
+from geodirstat._local.vectors import LocalSums, Observations, Source
 from geodirstat._neighbors.engine import Neighbors
 from geodirstat._neighbors.sites import Sites
 from geodirstat._neighbors.window import Window
@@ -21,6 +20,7 @@ from geodirstat._space import Space, Sphere
 
 #: Cells to a bandwidth, cells along the longer side at least, and nodes at most.
 _FINENESS, _FEWEST, MAX_NODES = 6, 128, 2e6
+_PROBES = 1000
 
 Box = tuple[float, float, float, float]
 
@@ -48,37 +48,23 @@ class Raster:
 class Field:
     """A fitted field, and where it can be trusted."""
 
-    bearings: Bearings
+    source: Source
     window: Window
-    #: The mean vector at places, from the north of ``bearings``.
-    mean: Callable[[Floats], Complexes]
-    #: The distance from places to the nearest observation, as the window measures it.
-    nearest: Callable[[Floats], Floats]
     #: Places with the same bounds as the data.
     outline: Floats
-    #: The typical bandwidth, as a distance.
-    bandwidth: float
-    #: A distance that nearly every observation has a neighbour within.
-    gap: float
-    workers: Workers
+    #: Some of the data's places: the same ones in any order and any parts.
+    probes: Floats
 
     @classmethod
-    def of(cls, data: Observations, window: Window) -> Self:
-        """The field of observations in memory."""
-        quiet, bandwidth = data.workers.quiet(), window.bandwidth
-        if window.adaptive:
-            some = data.sites.sample(500)
-            bandwidth = float(np.median(Neighbors(data.sites, window, quiet, some).bandwidths))
-        return cls(
-            data.bearings,
-            window,
-            partial(_mean, data, window),
-            partial(nearest_distance, data, window),
-            data.xy,
-            bandwidth,
-            wide_gap(data.sites.gaps(quiet)),
-            data.workers,
-        )
+    def of(cls, source: Source, window: Window) -> Self:
+        """The field of some observations under a window."""
+        surveyed = source.reduce(_survey, _merge_surveys)
+        return cls(source, window, surveyed.outline, surveyed.probes)
+
+    @property
+    def bearings(self) -> Bearings:
+        """How the directions relate to the map."""
+        return self.source.bearings
 
     @property
     def space(self) -> Space:
@@ -87,8 +73,28 @@ class Field:
 
     def on_map(self, xy: Floats) -> Complexes:
         """The mean vector at places, from the map's own north."""
-        mean = self.mean(xy)
+        work = partial(Observations.sums, weights=self.window, xy=xy)
+        mean = self.source.reduce(work, LocalSums.merged).mean
         return np.abs(mean) * unit_vectors(self.bearings.on_map(xy, np.angle(mean)))
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """The typical bandwidth, as a distance."""
+        if not self.window.adaptive:
+            return self.window.bandwidth
+        data, probes = self.source, Sites.of(self.space, self.probes)
+        assert isinstance(data, Observations)
+        return float(np.median(Neighbors(data.sites, self.window, data.workers, probes).bandwidths))
+
+    @cached_property
+    def gap(self) -> float:
+        """A distance that nearly every place in the data has another within."""
+        gaps = self._nearest(self.probes, elsewhere=True)
+        return float(np.quantile(gaps[gaps < np.inf], 0.95)) if gaps.min() < np.inf else 0.0
+
+    def _nearest(self, xy: Floats, *, elsewhere: bool = False) -> Floats:
+        work = partial(Observations.nearest, window=self.window, xy=xy, elsewhere=elsewhere)
+        return self.source.reduce(work, np.minimum.reduce)
 
     @cached_property
     def size(self) -> float:
@@ -122,7 +128,7 @@ class Field:
         nodes = np.stack(np.meshgrid(x, y), axis=-1)
         border = 1.5 * cell * self.window.elongation
         reach = max(detail - border, detail / 2) if cut_off else 2 * max(detail, self.gap)
-        margin = reach - self.nearest(nodes.reshape(-1, 2)).reshape(nodes.shape[:2])
+        margin = reach - self._nearest(nodes.reshape(-1, 2)).reshape(nodes.shape[:2])
         vectors = np.full(margin.shape, np.nan + 0j)
         vectors[margin > -border] = self.on_map(nodes[margin > -border])
         return Raster(x, y, cell, vectors, margin)
@@ -140,17 +146,21 @@ class Field:
         return west, max(south, -half / 2), east, min(north, half / 2)
 
 
-def _mean(data: Observations, window: Window, xy: Floats) -> Complexes:
-    return data.sums(window, xy).mean
+class _Survey(NamedTuple):
+    space: Space
+    outline: Floats
+    probes: Floats
 
 
-def nearest_distance(data: Observations, window: Window, xy: Floats) -> Floats:
-    """The distance from each place to the nearest observation that has weight."""
-    places = Sites.of(data.bearings.space, xy).stretched(window.anisotropy)
-    squares = data.sites.stretched(window.anisotropy).nearest(places, data.workers)
-    return np.sqrt(places.restored(squares))
+def _survey(data: Observations) -> _Survey:
+    return _merge_surveys([_Survey(data.bearings.space, data.xy, data.xy)])
 
 
-def wide_gap(gaps: Floats) -> float:
-    """`Field.gap`, from a sample of the distances between nearest neighbours."""
-    return float(np.quantile(gaps, 0.95)) if len(gaps) else 0.0
+def _merge_surveys(parts: Sequence[_Survey]) -> _Survey:
+    """The probes are the distinct places whose coordinates have the lowest hashes."""
+    space, xy = parts[0].space, np.concatenate([part.probes for part in parts])
+    hashes = np.zeros(len(xy), dtype=np.uint64)
+    for axis in (*xy.T, np.zeros(len(xy))):
+        hashes = (hashes ^ hashes >> 31 ^ axis.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+    lowest = np.unique(hashes, return_index=True)[1][:_PROBES]
+    return _Survey(space, space.outline(np.concatenate([p.outline for p in parts])), xy[lowest])

@@ -1,8 +1,8 @@
 """The local mean's estimator."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -13,21 +13,27 @@ from geodirstat._core.checks import flag, generator, number, whole
 from geodirstat._core.docs import documented
 from geodirstat._core.moments import describe
 from geodirstat._core.resampling import MAX_RESAMPLES
-from geodirstat._core.types import Column, Distance, Floats, Seed
+from geodirstat._core.types import Column, Distance, Seed
 from geodirstat._core.workers import Workers
 from geodirstat._frames.directions import DirectionKeywords
 from geodirstat._frames.estimator import Estimator, estimator, report
 from geodirstat._frames.results import Places, kept_columns
-from geodirstat._frames.sample import read_sample
+from geodirstat._frames.sample import Sample, read_sample
 from geodirstat._local import bootstrap
 from geodirstat._local.contours import variance_contours
 from geodirstat._local.criteria import criteria
 from geodirstat._local.critical import critical_points
 from geodirstat._local.field import Field
 from geodirstat._local.streamlines import streamlines
-from geodirstat._local.vectors import Observations
+from geodirstat._local.vectors import LocalSums, Observations, Source
 from geodirstat._neighbors.graph import GraphWeights
-from geodirstat._neighbors.search import KernelKeywords, choose, refuse_beside_graph, score_table
+from geodirstat._neighbors.search import (
+    Choice,
+    KernelKeywords,
+    choose,
+    refuse_beside_graph,
+    score_table,
+)
 from geodirstat._neighbors.window import Window
 
 if TYPE_CHECKING:
@@ -87,53 +93,19 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
     progress: bool | None = None
 
     def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-        workers = Workers.of(self.n_jobs, self.progress)
-        self._resamples = whole(self.bootstrap, "bootstrap", least=0, most=MAX_RESAMPLES)
-        self._confidence = number(self.confidence, "confidence", above=0, below=1)
-        self._rng = np.random.default_rng(generator(self.random_state).integers(2**63))
-        sample = read_sample(
-            frame,
-            direction=(self.direction, self),
-            weight=self.weight,
-            counts=self.counts,
-            location=self.location,
-            missing=self.missing,
-        )
-        space, own = sample.space, self.at is None
-        if flag(self.transport, "transport") and sample.bearings.is_time:
-            raise ValueError("transport turns directions on the globe, but these are times.")
+        self._check()
+        sample = self._read(frame)
+        data, space, own = self._observed(sample), sample.space, self.at is None
         places = Places.of(sample) if own else Places.at(self.at, space, self.missing)
         kept_columns(places.frame, self.keep)
         bootstrap.refuse_too_large(len(places.xy), self._resamples)
-
-        self._data = data = Observations(
-            sample.bearings,
-            sample.xy,
-            sample.theta,
-            sample.weight,
-            sample.weight_square,
-            sample.counts,
-            bool(self.transport),
-            flag(self.exact, "exact"),
-            workers,
-        )
-        self._field: Field | None = None
-        self._weight_scale = sample.weight_scale
-        self._weights: Window | GraphWeights
         if self.graph is None:
-            choice = choose(self, space, data.sites, criteria(data), workers)
-            self._weights, self._kernel_words = choice.window, choice.words(space)
-            self.bandwidth_: float | None = choice.window.bandwidth
-            self.anisotropy_, self.scores_ = choice.window.anisotropy, choice.scores
-            chosen = choice.record()
+            self._settle(data, choose(self, space, data.sites, criteria(data), data.workers))
         else:
             refuse_beside_graph(self, at=self.at)
-            self._weights = GraphWeights.of(self.graph, frame.index[sample.rows], workers)
-            self._kernel_words, chosen = "a graph's weights", {"bandwidth": None, "kernel": None}
-            self.bandwidth_, self.anisotropy_, self.scores_ = None, None, score_table({})
-        directions = ["mean_direction", *["ci_lower", "ci_upper"] * bool(self._resamples)]
-        self._attrs = self._record("local_mean", chosen | sample.bearings.record(directions))
-        return places.result(self._columns(None if own else places.xy), self._attrs, self.keep)
+            self._settle(data, GraphWeights.of(self.graph, frame.index[sample.rows], data.workers))
+        self._size = len(sample)
+        return self._described(places, self.keep, own=own)
 
     @documented
     def predict(
@@ -147,9 +119,9 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
             Where to evaluate, in any CRS. The result has its index, geometry and CRS.
         """
         self._window("predict")
-        places = Places.at(at, self._data.bearings.space, self.missing)
+        places = Places.at(at, self._source.bearings.space, self.missing)
         bootstrap.refuse_too_large(len(places.xy), self._resamples)
-        return places.result(self._columns(places.xy), self._attrs, keep)
+        return self._described(places, keep)
 
     def streamlines(
         self, *, seeds: Any = None, spacing: Distance | None = None
@@ -194,36 +166,86 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
         """Draw the mean directions as arrows, and return the Axes."""
         return plot.arrows(self._result, ax)
 
-    def _columns(self, xy: Floats | None) -> dict[str, Floats]:
-        sums = self._data.sums(self._weights, xy)
-        columns = describe(sums.mean, self._data.bearings.angles)
+    def _check(self) -> None:
+        self._workers = Workers.of(self.n_jobs, self.progress)
+        self._resamples = whole(self.bootstrap, "bootstrap", least=0, most=MAX_RESAMPLES)
+        self._confidence = number(self.confidence, "confidence", above=0, below=1)
+        self._seed = int(generator(self.random_state).integers(2**63))
+
+    def _read(self, frame: gpd.GeoDataFrame) -> Sample:
+        return read_sample(
+            frame,
+            direction=(self.direction, self),
+            weight=self.weight,
+            counts=self.counts,
+            location=self.location,
+            missing=self.missing,
+        )
+
+    def _observed(self, sample: Sample) -> Observations:
+        if flag(self.transport, "transport") and sample.bearings.is_time:
+            raise ValueError("transport turns directions on the globe, but these are times.")
+        return Observations(
+            sample.bearings,
+            sample.xy,
+            sample.theta,
+            sample.weight,
+            sample.weight_square,
+            sample.weight_scale,
+            sample.counts,
+            bool(self.transport),
+            flag(self.exact, "exact"),
+            self._workers,
+        )
+
+    def _settle(self, source: Source, weights: Choice | GraphWeights) -> None:
+        """Take these observations and weights as the fit."""
+        self._source, self._choice = source, weights if isinstance(weights, Choice) else None
+        self._weights = weights.window if isinstance(weights, Choice) else weights
+        self._field: Field | None = None
+        choice = self._choice
+        self.bandwidth_ = choice.window.bandwidth if choice else None
+        self.anisotropy_ = choice.window.anisotropy if choice else None
+        self.scores_ = choice.scores if choice else score_table({})
+
+    def _attrs(self, method: str, directions: list[str]) -> dict[str, Any]:
+        chosen = self._choice.record() if self._choice else {"bandwidth": None, "kernel": None}
+        return self._record(method, chosen | self._source.bearings.record(directions))
+
+    def _described(self, places: Places, keep: Any, *, own: bool = False) -> gpd.GeoDataFrame:
+        """The result at some places, which with ``own`` are those of the observations."""
+        source, xy = self._source, None if own else places.xy
+        work = partial(Observations.sums, weights=self._weights, xy=xy)
+        sums = source.reduce(work, LocalSums.merged)
+        columns = describe(sums.mean, source.bearings.angles)
         columns["effective_n"] = sums.effective_n
-        columns["weight_sum"] = sums.weight * np.exp(sums.log_scale) * self._weight_scale
+        columns["weight_sum"] = sums.weight * np.exp(sums.log_scale)
+        directions = ["mean_direction"]
         if self._resamples:
+            assert isinstance(source, Observations)
+            directions += ["ci_lower", "ci_upper"]
             columns |= bootstrap.intervals(
-                self._data,
+                source,
                 self._weights,
                 xy,
                 sums,
                 resamples=self._resamples,
                 confidence=self._confidence,
-                rng=copy.deepcopy(self._rng),
+                rng=np.random.default_rng(self._seed),
             )
-        return columns
+        return places.result(columns, self._attrs("local_mean", directions), keep)
 
     def _mapped(self, call: str, *, drawn: bool) -> tuple[Field, dict[str, Any]]:
         """The field that all maps of this fit share, and the attrs of one of them."""
-        window, bearings = self._window(call), self._data.bearings
-        if drawn and bearings.is_time:
+        field = self._field = self._field or Field.of(self._source, self._window(call))
+        if drawn and field.bearings.is_time:
             raise ValueError(
                 f"{call} follows directions on the ground, but these are times. "
                 "Map mean_direction as a colour, or use variance_contours."
             )
         if drawn:
-            bearings.warn_if_north_matters(self._data.xy)
-        if self._field is None:
-            self._field = Field.of(self._data, window)
-        return self._field, {**self._attrs, "method": call, "direction_columns": []}
+            field.bearings.warn_if_north_matters(field.probes)
+        return field, self._attrs(call, [])
 
     def _window(self, call: str) -> Window:
         if isinstance(self._weights, GraphWeights):
@@ -233,11 +255,11 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
         return self._weights
 
     def _summary(self) -> str:
-        angles = self._data.bearings.angles
+        bearings, choice = self._source.bearings, self._choice
         facts = {
-            "Observations": f"{len(self._data.xy):,}",
-            "Angles": angles.words(),
-            "Kernel": self._kernel_words,
+            "Observations": f"{self._size:,}",
+            "Angles": bearings.angles.words(),
+            "Kernel": choice.words(bearings.space) if choice else "a graph's weights",
         }
         spreads = self._result[["resultant_length", "circular_std", "effective_n"]]
         quartiles = spreads.replace(np.inf, np.nan).describe().loc["min":].T

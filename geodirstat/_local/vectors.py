@@ -1,8 +1,10 @@
 """The local mean vector m = Σ k w exp(iθ) / Σ k w, on arrays."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -17,15 +19,30 @@ from geodirstat._neighbors.smoother import Smoother
 from geodirstat._neighbors.window import Window
 from geodirstat._space import Sphere
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class LocalSums:
-    """The sums at each target, with weights scaled as in `Sums`."""
+    """The sums at each target. The true weights are ``exp(log_scale)`` times those summed."""
 
     resultant: Complexes
     weight: Floats
     weight_square: Floats
     log_scale: Floats
+
+    @classmethod
+    def merged(cls, parts: Sequence["LocalSums"]) -> "LocalSums":
+        """The sums over several sets of observations together."""
+        scales = np.array([np.where(part.weight > 0, part.log_scale, -1e300) for part in parts])
+        common = scales.max(axis=0)
+        pairs = list(zip(parts, np.exp(scales - common), strict=True))
+        return cls(
+            np.sum([part.resultant * share for part, share in pairs], axis=0),
+            np.sum([part.weight * share for part, share in pairs], axis=0),
+            np.sum([part.weight_square * share**2 for part, share in pairs], axis=0),
+            common,
+        )
 
     @property
     def mean(self) -> Complexes:
@@ -38,6 +55,17 @@ class LocalSums:
         return np.where(self.weight > 0, ratio(self.weight**2, self.weight_square), 0.0)
 
 
+class Source(Protocol):
+    """Observations that may be in several parts."""
+
+    @property
+    def bearings(self) -> Bearings:
+        """How their directions relate to the map."""
+
+    def reduce(self, work: Callable[["Observations"], T], merge: Callable[[Sequence[T]], T]) -> T:
+        """``work`` on each part, with the results merged."""
+
+
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Directions at places, ready to be averaged under a window or a graph."""
@@ -47,10 +75,15 @@ class Observations:
     theta: Floats
     weight: Floats
     weight_square: Floats
+    weight_scale: float
     counts: bool
     transport: bool
     exact: bool
     workers: Workers
+
+    def reduce(self, work: Callable[["Observations"], T], merge: Callable[[Sequence[T]], T]) -> T:
+        """These are a `Source` of one part."""
+        return work(self)
 
     @cached_property
     def sites(self) -> Sites:
@@ -73,7 +106,14 @@ class Observations:
         """The sums at ``xy``, or at the observations' own places."""
         sums = self._summed(self._smoother, weights, xy, leave_out, quiet)
         resultant = self._arrived(sums.linear[1:], xy)
-        return LocalSums(resultant, sums.linear[0], sums.squared[0], sums.log_scale)
+        log_scale = sums.log_scale + math.log(self.weight_scale)
+        return LocalSums(resultant, sums.linear[0], sums.squared[0], log_scale)
+
+    def nearest(self, window: Window, xy: Floats, *, elsewhere: bool = False) -> Floats:
+        """How far each place is from an observation of some weight, as the window measures."""
+        places = Sites.of(self.bearings.space, xy).stretched(window.anisotropy)
+        sites = self.sites.stretched(window.anisotropy)
+        return np.sqrt(places.restored(sites.nearest(places, self.workers, elsewhere=elsewhere)))
 
     def reweighted_means(
         self, weights: Window | GraphWeights, xy: Floats | None, resamples: Floats

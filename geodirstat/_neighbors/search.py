@@ -92,12 +92,10 @@ def choose(
     serves ``anisotropy="auto"`` beside a given bandwidth. An adaptive search starts from ``fewest``
     neighbours.
     """
-    kernel = option(keywords.kernel, "kernel", KERNELS)
-    adaptive = flag(keywords.adaptive, "adaptive")
-    auto = isinstance(keywords.anisotropy, str)
+    window, auto = unsized_window(keywords), isinstance(keywords.anisotropy, str)
+    adaptive = window.adaptive
     if auto:
         option(keywords.anisotropy, "anisotropy", ["auto"] if criteria else [None])
-    window = Window(kernel, 0, adaptive, None if auto else _anisotropy(keywords.anisotropy))
 
     def size(value: Any, name: str) -> float:
         return _neighbor_count(value, name, len(sites)) if adaptive else space.length(value, name)
@@ -138,8 +136,14 @@ def choose(
     return Choice(best, criterion, score_table(tried))
 
 
+def unsized_window(keywords: KernelKeywords) -> Window:
+    """The window that the keywords fix, before its bandwidth or any choice."""
+    kernel = option(keywords.kernel, "kernel", KERNELS)
+    return Window(kernel, 0, flag(keywords.adaptive, "adaptive"), _anisotropy(keywords.anisotropy))
+
+
 def _anisotropy(value: Any) -> tuple[float, float] | None:
-    if value is None:
+    if value is None or isinstance(value, str):
         return None
     if not (isinstance(value, tuple | list | np.ndarray) and len(value) == 2):
         raise TypeError(f"anisotropy must be (bearing, ratio), 'auto' or None, not {value!r}.")

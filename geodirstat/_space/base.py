@@ -96,6 +96,11 @@ class Space(ABC):
         """The inverse of `course`: a `step` on the ellipsoid if there is one."""
         return self.step(xy, heading, length)
 
+    def outline(self, xy: Floats) -> Floats:
+        """A few points with the same `bounds` as these, also when others are added to both."""
+        west, south, east, north = self.bounds(xy)
+        return np.array([[west, south], [east, north]])
+
     def extent(self, xy: Floats) -> tuple[float, float]:
         """The width and height of `bounds`, as distances."""
         west, south, east, north = self.bounds(xy)
@@ -194,8 +199,5 @@ def refuse(bad: Array, labels: Sequence[Any], owner: Ints | None, problem: str) 
     """Raise for the rows that own the ``bad`` coordinates, if there are any."""
     if bad.any():
         rows = np.flatnonzero(bad) if owner is None else np.unique(owner[bad])
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        raise ValueError(
-            f"The geometry in row{'s' * (len(rows) > 1)} "
-            f"{show([labels[row] for row in rows[:5]])}{more} has {problem}"
-        )
+        named = show([labels[row] for row in rows[:5]], total=len(rows))
+        raise ValueError(f"The geometry in row{'s' * (len(rows) > 1)} {named} has {problem}")

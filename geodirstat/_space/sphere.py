@@ -127,6 +127,15 @@ class Sphere(Space):
             else (lon[after], south, east, north)
         )
 
+    def outline(self, xy: Floats) -> Floats:
+        # The ends of the data in each degree of longitude keep every gap that could matter.
+        lon = antimeridian.wrap(xy[:, 0], self.half_turn)
+        degree, ends = (lon * (180 / self.half_turn) + 180).astype(int), np.full((2, 361), np.inf)
+        np.minimum.at(ends[0], degree, lon)
+        np.minimum.at(ends[1], degree, -lon)
+        lon = (ends[:, np.isfinite(ends[0])] * [[1], [-1]]).ravel()
+        return np.column_stack([lon, np.resize([xy[:, 1].min(), xy[:, 1].max()], len(lon))])
+
     def scale(self, y: ArrayLike) -> tuple[Floats, float]:
         radians = math.pi / self.half_turn
         return self.radius * radians * np.cos(np.multiply(y, radians)), self.radius * radians
