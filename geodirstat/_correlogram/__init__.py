@@ -1,3 +1,10 @@
-"""The correlogram family."""
+"""Directional autocorrelation: correlograms, gradients and directional graphs."""
 
-__all__: list[str] = []
+from geodirstat._correlogram.correlograms import (
+    BearingCorrelogram,
+    Correlogram,
+    WindroseCorrelogram,
+)
+from geodirstat._correlogram.gradients import BearingAnalysis
+
+__all__ = ["BearingAnalysis", "BearingCorrelogram", "Correlogram", "WindroseCorrelogram"]
