@@ -1,20 +1,16 @@
 """The accessor's centres, ellipses and spherical statistics."""
 
-from geodirstat._accessor.dispatch import calls, fits
-from geodirstat._ellipse import (
-    DeviationalEllipse,
-    LocalEllipse,
-    SphericalSummary,
-    centers,
-    deviational,
-)
+from geodirstat._accessor.dispatch import fits
+from geodirstat._ellipse import DeviationalEllipse, LocalEllipse, SphericalSummary
+from geodirstat._ellipse.centers import MeanCenter, MedianCenter, StandardDistance
+from geodirstat._ellipse.deviational import EllipseComparison
 
 
 class EllipseMethods:
     ellipse = fits(DeviationalEllipse)
-    compare_ellipses = calls(deviational.compare_ellipses)
+    compare_ellipses = fits(EllipseComparison)
     local_ellipse = fits(LocalEllipse)
-    mean_center = calls(centers.mean_center)
-    median_center = calls(centers.median_center)
-    standard_distance = calls(centers.standard_distance)
+    mean_center = fits(MeanCenter)
+    median_center = fits(MedianCenter)
+    standard_distance = fits(StandardDistance)
     spherical = fits(SphericalSummary)

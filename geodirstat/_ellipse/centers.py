@@ -1,41 +1,28 @@
 """The mean centre, the median centre and the standard distance."""
 
-from collections.abc import Mapping
+from dataclasses import KW_ONLY
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
 from geodirstat._core.checks import number
-from geodirstat._core.docs import documented
-from geodirstat._core.types import Array, Column, Floats
-from geodirstat._core.workers import Workers
+from geodirstat._core.types import Array, Floats
+from geodirstat._ellipse.base import PointPattern
 from geodirstat._ellipse.deviational import VERTICES
 from geodirstat._ellipse.laws import fit_normal
 from geodirstat._ellipse.median import medians
 from geodirstat._ellipse.rows import Means, Rows
-from geodirstat._frames import columns, geometry, results
-from geodirstat._frames.sample import read_sample
+from geodirstat._frames import geometry, results
+from geodirstat._frames.estimator import estimator
 from geodirstat._space.ellipses import Ellipses
 
 
-@documented
-def mean_center(
-    frame: gpd.GeoDataFrame | gpd.GeoSeries,
-    weight: Column = None,
-    by: Any = None,
-    *,
-    location: str | None = None,
-    missing: str = "drop",
-    n_jobs: int = -1,
-    progress: bool | None = None,
-) -> gpd.GeoDataFrame:
+@estimator
+class MeanCenter(PointPattern):
     """The weighted mean of the places; on longitude and latitude, the spherical mean.
 
-    Returns
-    -------
-    GeoDataFrame
-        A point for each group, with ``n``, ``center_x`` and ``center_y``.
+    The result has a point for each group, with ``n``, ``center_x`` and ``center_y``.
 
     Examples
     --------
@@ -43,37 +30,20 @@ def mean_center(
     >>> centers["center_x"].iloc[[0, -1]].round(1).tolist()
     [-90.3, -91.3]
     """
-    workers = Workers.of(n_jobs, progress)
-    sample = read_sample(frame, weight=weight, by=by, location=location, missing=missing)
-    attrs = _record("mean_center", weight, by=by, location=location, missing=missing)
-    return mean_center_of(Rows.of(sample, workers), attrs)
+
+    def _finish(self, rows: Rows) -> gpd.GeoDataFrame:
+        means = Means.of(rows)
+        rows.warn_of(means.faults)
+        attrs = self._record("mean_center", {})
+        return _table(rows, means, means.center, geometry.points(means.center), attrs)
 
 
-def mean_center_of(rows: Rows, attrs: Mapping[str, Any]) -> gpd.GeoDataFrame:
-    """The result of `mean_center`, in one pass."""
-    means = Means.of(rows)
-    rows.warn_of(means.faults)
-    return _table(rows, means, means.center, geometry.points(means.center), attrs)
-
-
-@documented
-def median_center(
-    frame: gpd.GeoDataFrame | gpd.GeoSeries,
-    weight: Column = None,
-    by: Any = None,
-    *,
-    location: str | None = None,
-    missing: str = "drop",
-    n_jobs: int = -1,
-    progress: bool | None = None,
-) -> gpd.GeoDataFrame:
+@estimator
+class MedianCenter(PointPattern):
     """The place with the least weighted sum of distances to the data. Outliers hardly move it.
 
-    Returns
-    -------
-    GeoDataFrame
-        A point for each group, with ``n``, ``center_x``, ``center_y`` and the ``mean_distance``
-        to it.
+    The result has a point for each group, with ``n``, ``center_x``, ``center_y`` and the
+    ``mean_distance`` to it.
 
     Examples
     --------
@@ -81,41 +51,27 @@ def median_center(
     >>> center[["center_x", "center_y"]].round(1).values.tolist()
     [[-119.0, 37.9]]
     """
-    workers = Workers.of(n_jobs, progress)
-    sample = read_sample(frame, weight=weight, by=by, location=location, missing=missing)
-    rows = Rows.of(sample, workers)
-    means = Means.of(rows)
-    center, distance, unsettled = medians(sample, means, workers)
-    center[unsettled], distance[unsettled] = np.nan, np.nan
-    rows.warn_of(means.faults | {"a median that could not be settled": unsettled})
-    attrs = _record("median_center", weight, by=by, location=location, missing=missing)
-    return _table(rows, means, center, geometry.points(center), attrs, mean_distance=distance)
+
+    def _finish(self, rows: Rows) -> gpd.GeoDataFrame:
+        means = Means.of(rows)
+        center, distance, unsettled = medians(self._sample, means, self._workers)
+        center[unsettled], distance[unsettled] = np.nan, np.nan
+        rows.warn_of(means.faults | {"a median that could not be settled": unsettled})
+        attrs = self._record("median_center", {})
+        return _table(rows, means, center, geometry.points(center), attrs, mean_distance=distance)
 
 
-@documented
-def standard_distance(
-    frame: gpd.GeoDataFrame | gpd.GeoSeries,
-    weight: Column = None,
-    by: Any = None,
-    *,
-    n_std: float = 1,
-    location: str | None = None,
-    missing: str = "drop",
-    n_jobs: int = -1,
-    progress: bool | None = None,
-) -> gpd.GeoDataFrame:
+@estimator
+class StandardDistance(PointPattern):
     """The circle round the mean centre whose radius is the root mean square distance from it.
+
+    The result has a polygon for each group, with ``n``, ``center_x``, ``center_y`` and ``radius``,
+    which is in metres on longitude and latitude.
 
     Parameters
     ----------
     n_std : float
         The radius, in standard distances.
-
-    Returns
-    -------
-    GeoDataFrame
-        A polygon for each group, with ``n``, ``center_x``, ``center_y`` and ``radius``, which is
-        in metres on longitude and latitude.
 
     Examples
     --------
@@ -123,33 +79,23 @@ def standard_distance(
     >>> (circles["radius"].iloc[[0, -1]] / 1000).round().tolist()
     [1368.0, 1420.0]
     """
-    workers = Workers.of(n_jobs, progress)
-    sample = read_sample(frame, weight=weight, by=by, location=location, missing=missing)
-    settings = {"by": by, "n_std": n_std, "location": location, "missing": missing}
-    attrs = _record("standard_distance", weight, **settings)
-    return standard_distance_of(Rows.of(sample, workers), attrs, n_std, workers)
 
+    _: KW_ONLY
+    n_std: float = 1
 
-def standard_distance_of(
-    rows: Rows, attrs: Mapping[str, Any], n_std: float, workers: Workers
-) -> gpd.GeoDataFrame:
-    """The result of `standard_distance`, in two passes."""
-    n_std = number(n_std, "n_std", above=0, below=1e6)
-    means, normal = fit_normal(rows)
-    radius = n_std * normal.standard_distance
-    rows.warn_of(means.faults | {"points at one place, so no circle": radius == 0})
-    circles = Ellipses(rows.space, means.center, radius, radius, np.zeros(len(radius)))
-    shapes = circles.polygons(VERTICES, workers)
-    return _table(rows, means, means.center, shapes, attrs, radius=radius)
-
-
-def _record(method: str, weight: Column, **settings: Any) -> dict[str, Any]:
-    named = weight if columns.is_name(weight) else f"<{type(weight).__name__}>"
-    return results.record(method, {"weight": named, **settings})
+    def _finish(self, rows: Rows) -> gpd.GeoDataFrame:
+        n_std = number(self.n_std, "n_std", above=0, below=1e6)
+        means, normal = fit_normal(rows)
+        radius = n_std * normal.standard_distance
+        rows.warn_of(means.faults | {"points at one place, so no circle": radius == 0})
+        circles = Ellipses(rows.space, means.center, radius, radius, np.zeros(len(radius)))
+        shapes = circles.polygons(VERTICES, self._workers)
+        attrs = self._record("standard_distance", {})
+        return _table(rows, means, means.center, shapes, attrs, radius=radius)
 
 
 def _table(
-    rows: Rows, means: Means, xy: Floats, shapes: Array, attrs: Mapping[str, Any], **more: Floats
+    rows: Rows, means: Means, xy: Floats, shapes: Array, attrs: dict[str, Any], **more: Floats
 ) -> gpd.GeoDataFrame:
     values = {"n": means.n, "center_x": xy[:, 0], "center_y": xy[:, 1], **more}
     return results.table(values, attrs, keys=rows.keys, shapes=shapes, space=rows.space)

@@ -12,10 +12,10 @@ import pandas as pd
 from geodirstat import plot
 from geodirstat._core.angles import AXIS, COMPASS
 from geodirstat._core.checks import number, option, within_limit
-from geodirstat._core.docs import documented
 from geodirstat._core.moments import ratio
-from geodirstat._core.types import Array, Bools, Column, Floats
-from geodirstat._core.workers import Workers, slices
+from geodirstat._core.types import Array, Bools, Floats
+from geodirstat._core.workers import slices
+from geodirstat._ellipse.base import PointPattern
 from geodirstat._ellipse.laws import (
     EDGE,
     MODELS,
@@ -30,8 +30,7 @@ from geodirstat._ellipse.radial import fit_radial
 from geodirstat._ellipse.rows import Means, Rows, labels
 from geodirstat._frames import results
 from geodirstat._frames.bearing import Bearings
-from geodirstat._frames.estimator import Estimator, estimator, report
-from geodirstat._frames.sample import Sample, read_sample
+from geodirstat._frames.estimator import estimator, report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +42,7 @@ MAX_ANSWERS = 2e9
 
 
 @estimator
-class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
+class DeviationalEllipse(PointPattern):
     """Yuill's standard deviational ellipse, or its exponential or Weibull kin.
 
     The result has a polygon for each group, with ``n``, ``effective_n``, ``center_x``,
@@ -75,8 +74,6 @@ class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
     [1264.0, 1313.0]
     """
 
-    weight: Column = None
-    by: Any = None
     _: KW_ONLY
     method: str = "yuill"
     n_std: float = 1
@@ -84,24 +81,6 @@ class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
     model: str = "normal"
     confidence: float = 0.95
     counts: bool = False
-    location: str | None = None
-    missing: str = "drop"
-    n_jobs: int = -1
-    progress: bool | None = None
-
-    def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-        self._check()
-        sample, rows = self._read(frame)
-        means, normal = fit_normal(rows)
-        law = normal
-        if self.model == "best":
-            for model in ("exponential", "weibull"):
-                other = fit_radial(sample, means, normal, model, self._workers)
-                law = other.where(other.aic(means.effective_n) < law.aic(means.effective_n), law)
-        elif self.model != "normal":
-            law = fit_radial(sample, means, normal, self.model, self._workers)
-        self._points = sample.xy, sample.weight, sample.groups.codes
-        return self._finish(rows, means, normal, law)
 
     def contains(self, points: gpd.GeoDataFrame | gpd.GeoSeries) -> pd.Series | pd.DataFrame:
         """Whether each point is inside or on the exact ellipse, not the drawn polygon.
@@ -198,24 +177,24 @@ class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
         """Draw the ellipses with their axes and centres, and return the Axes."""
         return plot.ellipses(self._result, ax=ax)
 
-    def _check(self) -> None:
+    def _check(self, frame: gpd.GeoDataFrame) -> None:
+        super()._check(frame)
         option(self.model, "model", [*MODELS, "best"])
         self._size = Size.of(self.method, self.n_std, self.coverage)
         self._confidence = number(self.confidence, "confidence", above=0, below=1)
-        self._workers = Workers.of(self.n_jobs, self.progress)
 
-    def _read(self, frame: gpd.GeoDataFrame | gpd.GeoSeries) -> tuple[Sample, Rows]:
-        sample = read_sample(
-            frame,
-            weight=self.weight,
-            counts=self.counts,
-            by=self.by,
-            location=self.location,
-            missing=self.missing,
-        )
-        return sample, Rows.of(sample, self._workers)
+    def _finish(self, rows: Rows) -> gpd.GeoDataFrame:
+        means, normal = fit_normal(rows)
+        law = normal
+        if self.model == "best":
+            for model in ("exponential", "weibull"):
+                other = fit_radial(self._sample, means, normal, model, self._workers)
+                law = other.where(other.aic(means.effective_n) < law.aic(means.effective_n), law)
+        elif self.model != "normal":
+            law = fit_radial(self._sample, means, normal, self.model, self._workers)
+        return self._described(rows, means, normal, law)
 
-    def _finish(self, rows: Rows, means: Means, normal: Law, *laws: Law) -> gpd.GeoDataFrame:
+    def _described(self, rows: Rows, means: Means, normal: Law, *laws: Law) -> gpd.GeoDataFrame:
         """One more pass for each law, and the result with a row for each group and law."""
         level = self._size.level(means.weight if rows.counts else means.n)
         described: list[dict[str, Array]] = []
@@ -256,8 +235,8 @@ class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
 
     def _quantiles(self) -> Iterator[tuple[Any, str, Floats, Floats]]:
         """For `plot.probability`: each group's key and model, and its fitted and observed radii."""
-        (xy, weight, codes), law = self._points, self._law
-        radii = np.sqrt(law.own.square_radii(xy, codes))
+        weight, codes, law = self._sample.weight, self._sample.groups.codes, self._law
+        radii = np.sqrt(law.own.square_radii(self._sample.xy, codes))
         order = np.lexsort((radii, codes))
         order = order[weight[order] > 0]
         bounds = np.searchsorted(codes[order], np.arange(len(self._keys) + 1))
@@ -286,32 +265,17 @@ class DeviationalEllipse(Estimator[gpd.GeoDataFrame]):
         return report("Deviational ellipse", facts, table)
 
 
-@documented
-def compare_ellipses(
-    frame: gpd.GeoDataFrame | gpd.GeoSeries,
-    weight: Column = None,
-    by: Any = None,
-    *,
-    coverage: float = 0.5,
-    confidence: float = 0.95,
-    counts: bool = False,
-    location: str | None = None,
-    missing: str = "drop",
-    n_jobs: int = -1,
-    progress: bool | None = None,
-) -> gpd.GeoDataFrame:
+@estimator
+class EllipseComparison(PointPattern):
     """The normal, exponential and Weibull ellipses of each group, ranked by AIC.
+
+    The result has three rows for each group, with the columns of ``ellipse`` and ``delta_aic``,
+    which is 0 for the best of the three.
 
     Parameters
     ----------
     coverage : float
         The share of each fitted law that lies inside its ellipse.
-
-    Returns
-    -------
-    GeoDataFrame
-        Three rows for each group, with the columns of ``ellipse`` and ``delta_aic``, which is 0
-        for the best of the three.
 
     Examples
     --------
@@ -319,21 +283,22 @@ def compare_ellipses(
     >>> alaska.dirstat.compare_ellipses().set_index("model")["delta_aic"].idxmin()
     'weibull'
     """
-    fit = DeviationalEllipse(
-        weight,
-        by,
-        coverage=number(coverage, "coverage", above=0, below=1),
-        confidence=confidence,
-        counts=counts,
-        location=location,
-        missing=missing,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
-    fit._check()
-    sample, rows = fit._read(frame)
-    means, normal = fit_normal(rows)
-    others = [fit_radial(sample, means, normal, model, fit._workers) for model in list(MODELS)[1:]]
-    result = fit._finish(rows, means, normal, normal, *others)
-    result.attrs["dirstat"]["model"] = list(MODELS)
-    return result
+
+    _: KW_ONLY
+    coverage: float = 0.5
+    confidence: float = 0.95
+    counts: bool = False
+
+    def _check(self, frame: gpd.GeoDataFrame) -> None:
+        super()._check(frame)
+        number(self.coverage, "coverage", above=0, below=1)
+        self._ellipse = DeviationalEllipse(**self.get_params())
+        self._ellipse._check(frame)
+
+    def _finish(self, rows: Rows) -> gpd.GeoDataFrame:
+        means, normal = fit_normal(rows)
+        fit = partial(fit_radial, self._sample, means, normal)
+        others = [fit(model, self._workers) for model in ("exponential", "weibull")]
+        result = self._ellipse._described(rows, means, normal, normal, *others)
+        result.attrs["dirstat"]["model"] = list(MODELS)
+        return result

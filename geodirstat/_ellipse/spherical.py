@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
@@ -13,12 +13,12 @@ import scipy
 from geodirstat import plot
 from geodirstat._core.checks import number
 from geodirstat._core.moments import ROUNDING, ratio
-from geodirstat._core.types import Array, Column, Floats
-from geodirstat._core.workers import Workers
+from geodirstat._core.types import Array, Floats
+from geodirstat._ellipse.base import PointPattern
 from geodirstat._ellipse.rows import Means, Part, Rows
 from geodirstat._frames import geometry, results
-from geodirstat._frames.estimator import Estimator, estimator, report
-from geodirstat._frames.sample import read_sample
+from geodirstat._frames.estimator import estimator, report
+from geodirstat._frames.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ _PAIRS = np.triu_indices(3)
 
 
 @estimator
-class SphericalSummary(Estimator[gpd.GeoDataFrame]):
+class SphericalSummary(PointPattern):
     """The mean, spread and pattern of places on the globe, taken as unit vectors.
 
     The result has a point for each group at its spherical mean, with ``n``, ``effective_n``,
@@ -49,38 +49,27 @@ class SphericalSummary(Estimator[gpd.GeoDataFrame]):
     0  85              0.35  bimodal
     """
 
-    weight: Column = None
-    by: Any = None
     _: KW_ONLY
     confidence: float = 0.95
     counts: bool = False
-    location: str | None = None
-    missing: str = "drop"
-    n_jobs: int = -1
-    progress: bool | None = None
-
-    def _fit(self, frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-        globe = None if frame.crs is None else frame.crs.geodetic_crs
-        if globe is None:
-            raise ValueError(
-                "Spherical statistics need places on a globe, but the data have no CRS that lies "
-                "on one. If x and y are longitude and latitude, use set_crs(4326)."
-            )
-        sample = read_sample(
-            frame.to_crs(globe) if frame.crs.is_projected else frame,
-            weight=self.weight,
-            counts=self.counts,
-            by=self.by,
-            location=self.location,
-            missing=self.missing,
-        )
-        self._points = sample.xy, sample.weight, sample.groups.codes
-        result = self._finish(Rows.of(sample, Workers.of(self.n_jobs, self.progress)))
-        return result.to_crs(frame.crs)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the places, their mean and their axes on an equal-area net, and return the Axes."""
         return plot.sphere(self, ax=ax)
+
+    def _check(self, frame: gpd.GeoDataFrame) -> None:
+        super()._check(frame)
+        self._crs = frame.crs
+        if frame.crs is None or frame.crs.geodetic_crs is None:
+            raise ValueError(
+                "Spherical statistics need places on a globe, but the data have no CRS that lies "
+                "on one. If x and y are longitude and latitude, use set_crs(4326)."
+            )
+
+    def _read(self, frame: gpd.GeoDataFrame) -> Sample:
+        return super()._read(
+            frame.to_crs(frame.crs.geodetic_crs) if frame.crs.is_projected else frame
+        )
 
     def _finish(self, rows: Rows) -> gpd.GeoDataFrame:
         """Three passes: the mean, the moments about it, and the tails about the principal axes."""
@@ -127,14 +116,14 @@ class SphericalSummary(Estimator[gpd.GeoDataFrame]):
         for column in columns.values():
             column[~heavy] = None if column.dtype == object else np.nan
         rows.warn_of(means.faults)
-        self._space, self._keys, self._centers = space, rows.keys, means.center
+        self._keys, self._centers = rows.keys, means.center
         return results.table(
             {"n": means.n, "effective_n": n} | columns,
             self._record("spherical", {}),
             keys=rows.keys,
             shapes=geometry.points(means.center),
             space=space,
-        )
+        ).to_crs(self._crs)
 
     def _summary(self) -> str:
         table = pd.DataFrame(self._result[[*self._keys.columns, "n"]])

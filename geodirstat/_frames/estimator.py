@@ -41,8 +41,8 @@ def estimator(cls: E) -> E:
 class Estimator(ABC, Generic[Frame]):
     """The constructor only stores keywords; `fit` checks them and does the work.
 
-    A subclass lists its keywords as fields under `estimator`, and supplies `_fit`, `_summary` and
-    `plot`. Attributes that `_fit` sets for users end in an underscore.
+    A subclass lists its keywords as fields under `estimator`, and supplies `_fit`; one that is
+    public, `_summary` and `plot` too. Attributes that `_fit` sets for users end in an underscore.
     """
 
     def fit(self, gdf: gpd.GeoDataFrame | gpd.GeoSeries) -> Self:
@@ -63,9 +63,9 @@ class Estimator(ABC, Generic[Frame]):
         """The settings and the main figures, as text to print."""
         return self._summary()
 
-    @abstractmethod
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the result, and return the Axes."""
+        return self._result.plot(ax=ax)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's keywords, as in scikit-learn."""
@@ -85,9 +85,9 @@ class Estimator(ABC, Generic[Frame]):
     def _fit(self, frame: gpd.GeoDataFrame) -> Frame:
         """Set the fitted attributes, and return the result."""
 
-    @abstractmethod
     def _summary(self) -> str:
-        """The text of `summary`, usually from `report`."""
+        """The text of `summary`."""
+        return report(type(self).__name__, {}, self._result.select_dtypes(exclude="geometry"))
 
     def _record(self, method: str, chosen: Mapping[str, Any]) -> dict[str, Any]:
         """A result's attrs: this estimator's settings, overlaid with what the fit chose."""

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-import scipy
 
 from geodirstat._core.checks import within_limit
+from geodirstat._core.intervals import error_quantile, student_widening
 from geodirstat._core.moments import concentration, mean_theta, ratio, resultant_length
 from geodirstat._core.resampling import resampled_weights
 from geodirstat._core.types import Floats
@@ -54,24 +54,15 @@ def intervals(
         change = np.where(finite, change, 0)
         changes += np.stack([finite, change, change**2]).sum(axis=1)
 
-    # A resample with nothing in reach gives NaN, which sorts last.
-    errors.sort(axis=1)
-    known = (~np.isnan(errors)).sum(axis=1)
-    rank = np.clip(np.ceil(confidence * (known + 1)), 1, known).astype(int) - 1
-    quantile = errors[np.arange(len(theta)), rank]
+    # A resample with nothing in reach gives NaN.
+    quantile, known = error_quantile(errors, confidence), (~np.isnan(errors)).sum(axis=1)
     mean_square = ratio(np.square(np.nan_to_num(errors, copy=False), out=errors).sum(axis=1), known)
-
-    # One observation says nothing of its own error.
-    n = np.where((sums.effective_n > 1.01) & ~np.isnan(theta), sums.effective_n, np.nan)
-    level = (1 + confidence) / 2
-    widening = (
-        np.sqrt(n / (n - 1)) * scipy.special.stdtrit(n - 1, level) / scipy.special.ndtri(level)
-    )
+    widening = np.where(np.isnan(theta), np.nan, student_widening(sums.effective_n, confidence))
     half = np.minimum(quantile * widening, math.pi * (1 - 1e-9))
     count, total, square = changes
     angles = data.bearings.angles
     return {
-        "mean_se": angles.spread(np.where(np.isnan(n), np.nan, np.sqrt(mean_square))),
+        "mean_se": angles.spread(np.where(np.isnan(widening), np.nan, np.sqrt(mean_square))),
         "kappa_se": np.sqrt(np.abs(ratio(square - ratio(total**2, count), count - 1))),
         "ci_lower": angles.direction(theta - angles.sense * half),
         "ci_upper": angles.direction(theta + angles.sense * half),

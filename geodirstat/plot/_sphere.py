@@ -9,8 +9,9 @@ import pandas as pd
 
 from geodirstat._core.checks import number, option
 from geodirstat._core.docs import documented
-from geodirstat._core.types import Bools, Floats, Ints
+from geodirstat._core.types import Bools, Floats
 from geodirstat._frames.groups import Groups
+from geodirstat._frames.sample import Sample
 from geodirstat._space import Space
 from geodirstat.plot import _style
 from geodirstat.plot._legend import legend
@@ -30,11 +31,10 @@ _APART = 2.1
 class Spherical(Protocol):
     """An estimator of statistics on the sphere."""
 
-    _space: Space
     _keys: pd.DataFrame
     _centers: Floats
     #: The places, weights and group codes.
-    _points: tuple[Floats, Floats, Ints]
+    _sample: Sample
 
     def to_frame(self) -> gpd.GeoDataFrame: ...
 
@@ -65,7 +65,8 @@ def sphere(
             "Pass the fitted estimator, as from SphericalSummary(...).fit(gdf), not "
             f"{'a frame' if isinstance(estimator, pd.DataFrame) else repr(estimator)}."
         )
-    result, space, (xy, weight, codes) = estimator.to_frame(), estimator._space, estimator._points
+    result, sample = estimator.to_frame(), estimator._sample
+    space, xy, weight, codes = sample.space, sample.xy, sample.weight, sample.groups.codes
     origin = np.nan_to_num(space.centers(xy, weight, codes * 0, 1)[0])
     if center is not None:
         if np.shape(center) != (2,):
