@@ -157,7 +157,7 @@ def graph(
     >>> stations = geodirstat.datasets.wind().query("speed > 0")
     >>> upwind = stations.dirstat.graph("200 km", "direction", convention="from", axial=False)
     >>> upwind.n, len(upwind.isolates)
-    (726, 44)
+    (726, 45)
     """
     frame, workers = columns.as_frame(data), Workers.of(n_jobs, progress)
     space, axial = space_of(frame.crs), flag(axial, "axial")
