@@ -53,7 +53,7 @@ def random_effects(system: System, hoods: Hoods, method: str) -> Effects:
 class _Neighborhoods:
     def __init__(self, system: System, hoods: Hoods) -> None:
         self.system, self.n = system, hoods.sum(system.sizes)
-        self.total = hoods.sum(system.means * system.sizes[:, None])
+        self.total = hoods.sum(system.sums)
         self.raw = system.moments(hoods, NONE.keep)
         self.fixed = system.solve(hoods, FIXED)
         self.freedom = self.n - system.fixed_effects(hoods, self.fixed)
@@ -65,7 +65,7 @@ class _Neighborhoods:
         found = []
         if system.entities:
             gram, summed = (unpack(hoods.sum(system.between, by)) for by in (None, lengths))
-            count, square = hoods.sum(np.ones(len(system))), hoods.sum(system.sizes**2)
+            count, square = hoods.sum(system.ones), hoods.sum(system.sizes**2)
             found.append(_Grouping(count, square, gram, [n], [summed], [summed]))
         if (sums := self.raw.by_period) is not None and self.raw.dummies is not None:
             sizes = self.raw.dummies.counts

@@ -9,7 +9,8 @@ import scipy
 
 from geodirstat._core.docs import documented
 from geodirstat._core.types import Floats
-from geodirstat._panel.model import Model, t_tests
+from geodirstat._core.workers import slices
+from geodirstat._panel.model import Model
 from geodirstat._panel.moments import divide
 from geodirstat._panel.moran import moran
 from geodirstat._panel.regression import Found, aicc
@@ -41,11 +42,12 @@ class Fit:
         self._alpha = 0.05 * len(model.terms) / max(self.trace_, len(model.terms))
         self.critical_t_ = float(scipy.special.stdtrit(n - absorbed - 1, 1 - self._alpha / 2))
 
+        self._tests = self._t_tests(found)
         self.params_, self.bse_, self.tvalues_, self.pvalues_ = (
             pd.DataFrame(values, layout.ids, model.terms)
             if local
             else pd.Series(values[0], model.terms)
-            for values in self._t_tests(found).values()
+            for values in self._tests.values()
         )
         self.fitted_ = layout.spread(fitted, "fitted")
         self.resid_ = layout.spread(self._residuals, "resid")
@@ -58,9 +60,19 @@ class Fit:
         return moran(self._residuals, what, layout, self._weighting, alternative, {})
 
     def _t_tests(self, found: Found) -> dict[str, Floats]:
+        """Coefficients, standard errors, t and two-sided p, by the ending of their columns."""
+        params, variance, dof = found["params"], found["variance"], found["dof"]
         if self._model.kind.cov_type == "gwr":
-            return t_tests(found["params"], found["variance"] * self._error_variance, self._dof)
-        return t_tests(found["params"], found["variance"], found["dof"][:, None])
+            variance, dof = variance * self._error_variance, np.full(len(params), self._dof)
+        errors, p = np.sqrt(variance), np.empty_like(params)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = params / errors
+
+        def work(part: slice) -> None:
+            p[part] = 2 * scipy.special.stdtr(dof[part, None], -np.abs(t[part]))
+
+        self._model.workers.quiet().run(work, slices(len(p), 8192 / p.shape[1]), "")
+        return {"": params, "_se": errors, "_t": t, "_p": p}
 
     def _effects(self, found: Found) -> Any:
         model, layout = self._model, self._model.layout

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +30,7 @@ class Formula:
     #: The columns that the left side reads, and those that the right side does.
     left: list[str]
     right: list[str]
-    #: The columns that stand alone in ``C(...)``.
+    #: The columns that stand alone in ``C(...)``; after a fit, all that held categories.
     categorical: set[str]
 
     @classmethod
@@ -75,9 +75,9 @@ class Formula:
         if name not in self.left and marked:
             return _categories(values, what)
         try:
-            return columns.read_numbers(values.to_frame(name), name, "The formula's column")
+            return columns.to_floats(values, what)
         except ValueError:
-            if name in self.left or values.dtype.kind == "f" or _mostly_numbers(values, what):
+            if name in self.left or _mostly_numbers(values, what):
                 raise
         return _categories(values, what)
 
@@ -86,11 +86,11 @@ class Formula:
         import formulaic
 
         data = pd.DataFrame(table, copy=False)
-        for name, values in table.items():
-            if isinstance(values, pd.Categorical):
-                data[name] = values = values.remove_unused_categories()
-                fix = f"Group the values of {name!r}, or take it out of the formula."
-                within_limit(len(values.categories), MAX_TERMS, "terms", fix)
+        categorical = {name for name in table if isinstance(table[name], pd.Categorical)}
+        for name in categorical:
+            data[name] = values = table[name].remove_unused_categories()
+            fix = f"Group the values of {name!r}, or take it out of the formula."
+            within_limit(len(values.categories), MAX_TERMS, "terms", fix)
         with _explained(self.text):
             y, x = formulaic.model_matrix(
                 self.parsed, data, context={}, output="numpy", na_action="ignore"
@@ -100,7 +100,8 @@ class Formula:
         within_limit(x.shape[1], MAX_TERMS, "terms", "Use a shorter formula.")
         names = [str(name) for name in (*x.model_spec.column_names, *y.model_spec.column_names)]
         intercept = str(next(iter(x.model_spec.formula))) == "1"
-        design = Design(self, x.model_spec, names[:-1], names[-1], intercept)
+        settled = replace(self, categorical=categorical)
+        design = Design(settled, x.model_spec, names[:-1], names[-1], intercept)
         return design, _finite(np.hstack([x, y], dtype=float), names, index)
 
 
@@ -117,8 +118,11 @@ class Design:
 
     def regressors(self, table: Mapping[str, Any], index: pd.Index) -> Floats:
         """The columns of the right side for other rows."""
+        from formulaic.errors import DataMismatchWarning
+
         data = pd.DataFrame(table, pd.RangeIndex(len(index)), copy=False)
-        with _explained(self.formula.text):
+        unknown_category = warnings.catch_warnings(action="error", category=DataMismatchWarning)
+        with _explained(self.formula.text), unknown_category:
             x = self.spec.get_model_matrix(data, context={})
         return _finite(np.asarray(x, dtype=float), self.terms, index)
 
@@ -143,8 +147,7 @@ def _explained(formula: str) -> Iterator[None]:
     from formulaic.errors import DataMismatchWarning, FormulaicError
 
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
+        with np.errstate(all="ignore"):
             yield
     except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
         reason = str(error).partition("\n")[0].partition(". They are being cast")[0]
@@ -172,6 +175,6 @@ def _finite(matrix: Floats, names: list[str], index: pd.Index) -> Floats:
     column = bad.any(axis=0).argmax()
     raise ValueError(
         f"The term {names[column]!r} is not a finite number below {_LARGEST:g} in "
-        f"{columns.rows(index, bad[:, column])}. A logarithm of 0 or less does this. "
+        f"{columns.rows(index, bad[:, column])}. Infinity, or a logarithm of 0 or less, does this. "
         "Mend those values, or set them to NaN to leave the rows out."
     )

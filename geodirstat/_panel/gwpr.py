@@ -66,7 +66,8 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
     graph : libpysal Graph or W, optional
         Weights to use in place of a kernel, matched on the entities' ids.
     keep : bool or list of columns
-        Input columns to carry into the result. True takes all that are constant in each entity.
+        Columns of the frame to carry into the result. True takes all that are constant in each
+        entity, but for those whose names the result uses.
 
     Attributes
     ----------
@@ -120,8 +121,8 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
         workers = Workers.of(self.n_jobs, self.progress)
         generator(self.random_state)
         self._model = model = self._read(frame, workers)
-        kept, regression = self._kept(), model.regression
-        overall = model.overall()
+        kept_columns(frame, self.keep)
+        regression, overall = model.regression, model.overall()
         criteria = {
             name: partial(regression.score, criterion=name) for name in ("aicc", "cv", "gcv")
         }
@@ -143,18 +144,18 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
         self._known["effect"] = fit._entity_effects
 
         taken = [*_DIAGNOSTICS, "status", "fid", "geom", "geometry", frame.active_geometry_name]
-        self._names = safe_names(model.terms, [*taken, model.layout.ids.name, *kept])
+        self._names = safe_names(model.terms, [*taken, model.layout.ids.name])
         chosen = labels(entity=self.entity, time=self.time)
         chosen |= weighting.record() | {"model": model.kind.model, "terms": self._names}
         chosen |= {"critical_t": fit.critical_t_, "trace": fit.trace_}
         self._attrs = self._record("gwpr", chosen)
-        values = self._columns(found)
+        values = self._columns(found, fit._tests)
         if not found["ok"].any():
             warn(
                 f"No neighbourhood could be fitted with these weights ({weighting.words()}): "
                 f"{values['status'][0]}. Use a larger bandwidth, or fewer terms."
             )
-        return self._by_entity(values, self._attrs, kept)
+        return self._by_entity(values, self._attrs)
 
     def _read(self, frame: gpd.GeoDataFrame, workers: Workers) -> Model:
         keywords = self.model, self.effect, self.random_method, self.cov_type
@@ -171,28 +172,7 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
         design, rows = formula.fit(table, source.table.index[layout.rows])
         return Model(kind, design, layout, rows, workers)
 
-    def _kept(self) -> dict[Any, Any]:
-        """The columns that ``keep`` asks for, with a value for each entity."""
-        layout, kept = self._model.layout, {}
-        frame = layout.source.frame
-        for name in kept_columns(frame, self.keep):
-            if self.entity is not None and not layout.source.is_split:
-                codes = pd.factorize(frame[name])[0][layout.rows]
-                varies = (codes != codes[layout.starts[layout.owners]]).any()
-                if varies and not isinstance(self.keep, bool | np.bool_):
-                    raise ValueError(
-                        f"keep names {name!r}, which changes over time, but the result has one "
-                        "row for each entity. Leave it out, or aggregate it first."
-                    )
-                if varies:
-                    continue
-            if self.entity is None or name != layout.ids.name:
-                first = layout.source.links[layout.rows[layout.starts[:-1]]]
-                kept[name] = frame[name].array.take(first)
-        return kept
-
-    def _columns(self, found: Found) -> dict[str, Array]:
-        tests = self._local._t_tests(found)
+    def _columns(self, found: Found, tests: Found) -> dict[str, Array]:
         values = {
             name + ending: column[:, place]
             for place, name in enumerate(self._names)
@@ -201,15 +181,18 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
         values |= {name: found[name] for name in _DIAGNOSTICS}
         return values | {"status": self._model.status(found)}
 
-    def _by_entity(self, values: Found, attrs: dict[str, Any], kept: dict[Any, Any]) -> Any:
+    def _by_entity(self, values: Found, attrs: dict[str, Any]) -> gpd.GeoDataFrame:
         layout = self._model.layout
-        frame = layout.source.frame
+        frame, kept = layout.source.frame, layout.kept(self.keep, values)
         if self.entity is None:
             result = Places(frame, layout.rows, layout.xy).result(values, attrs, list(kept))
-            return result.fillna({"status": "missing value"}) if "status" in values else result
-        keys = pd.DataFrame({layout.ids.name: layout.ids.array, **kept})
+            return result.fillna({"status": "missing value"})
+        keys = pd.DataFrame({layout.ids.name: layout.ids.array} | kept)
         if clash := [name for name in keys if name in (*values, "geometry")]:
-            raise ValueError(f"The result has a column called {show(clash)}. Rename the input's.")
+            raise ValueError(
+                f"The result has a column of its own called {show(clash)}, so entity or keep "
+                "cannot name the input's. Rename that column."
+            )
         shapes = geometry.shapes(frame)[layout.homes]
         return results.table(values, attrs, keys=keys, shapes=shapes, space=layout.space)
 
@@ -250,7 +233,7 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
             raise ValueError("at is empty. At least one place is needed.")
         weights = self._weighting.at(places.xy, "coefficients")
         found = self._model.regression.local(weights, own=False)
-        return places.result(self._columns(found), self._attrs, keep)
+        return places.result(self._columns(found, self._local._t_tests(found)), self._attrs, keep)
 
     @documented
     def moran(self, *, alternative: str = "greater") -> pd.DataFrame:
@@ -290,16 +273,11 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
             raise ValueError(
                 "The tests compare panel models. Give entity, and time with 2 periods."
             )
-        found = specification.local_tests(
-            model.with_random_effects().regression.system,
-            self._weighting.weights(),
-            method=model.kind.random_method,
-            cov_type=model.kind.cov_type,
-            count=count,
-        )
+        regression, weights = model.with_random_effects().regression, self._weighting.weights()
+        found = specification.local_tests(regression, weights, count=count)
         found["suggested_model"] = specification.suggested(found, alpha)
         attrs = self._attrs | {"method": "gwpr_tests", "dof": dof, "alpha": alpha}
-        return self._by_entity(found, attrs, self._kept())
+        return self._by_entity(found, attrs)
 
     @documented
     def variability(self, permutations: int = 99, *, random_state: Seed = None) -> pd.DataFrame:

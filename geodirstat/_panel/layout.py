@@ -1,6 +1,6 @@
 """Which entity and period each row belongs to, and where each entity is."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -13,7 +13,7 @@ import shapely
 from geodirstat._core.checks import counted, show, suggestion
 from geodirstat._core.types import Bools, Column, Floats, Ints
 from geodirstat._frames import columns, geometry, text, times
-from geodirstat._frames.groups import Groups
+from geodirstat._frames.results import kept_columns
 from geodirstat._frames.sample import usable_rows
 from geodirstat._space import Space, space_of
 
@@ -127,6 +127,27 @@ class Layout:
         full[self.rows] = values
         return pd.Series(full, self.source.table.index, name=name)
 
+    def kept(self, keep: Any, taken: Collection[str]) -> dict[Hashable, Any]:
+        """The columns that ``keep`` asks for, with a value for each entity.
+
+        ``keep=True`` passes over those that change over time or whose names are ``taken``.
+        """
+        frame, links, kept = self.source.frame, self.source.links[self.rows], {}
+        named = isinstance(keep, str) or pd.api.types.is_list_like(keep)
+        for name in kept_columns(frame, keep):
+            steady = self.source.is_split or len(self.rows) == len(self.ids)
+            if not steady:
+                codes = text.distinct(frame[name], f"keep={name!r}")[0][links]
+                steady = (codes == codes[self.starts[self.owners]]).all()
+            if named and not steady:
+                raise ValueError(
+                    f"keep names {name!r}, which changes over time, but the result has one row "
+                    "for each entity. Leave it out, or aggregate it first."
+                )
+            if steady and (named or name not in taken):
+                kept[name] = frame[name].array.take(links[self.starts[:-1]])
+        return kept
+
     def words(self) -> str:
         """The size and shape of the panel, for a summary."""
         n, entities, periods = len(self.rows), len(self.ids), len(np.unique(self.period))
@@ -191,11 +212,14 @@ def follows(periods: pd.Index) -> Bools:
 
 def _coded(values: pd.Series, name: str) -> tuple[Ints, pd.Index]:
     """A code for each row, -1 where it is missing, and the sorted values behind the codes."""
-    known = values.notna().to_numpy()
-    groups = Groups.of({name: values if known.all() else values[known]}, int(known.sum()))
-    codes = np.full(len(values), -1)
-    codes[known] = groups.codes
-    return codes, pd.Index(groups.keys[name]).rename(name if values.name is None else values.name)
+    try:
+        codes, distinct = pd.factorize(values, sort=True)
+    except TypeError:
+        raise TypeError(
+            f"{name} holds values that cannot be sorted together. Convert it to one type, for "
+            "example with astype(str)."
+        ) from None
+    return codes, distinct.rename(name if values.name is None else values.name)
 
 
 def _refuse_repeats(ids: pd.Index, periods: pd.Index, time: Column) -> None:

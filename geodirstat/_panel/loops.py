@@ -50,6 +50,31 @@ def cross_products(rows: Floats, starts: Ints, out: Floats) -> None:
 
 
 @compiled
+def weighted_sums(ends: Ints, sources: Ints, weights: Floats, table: Floats, out: Floats) -> None:
+    """Add a sparse matrix times ``table`` to ``out``. Four pairs share each store."""
+    width = table.shape[1]
+    for i in range(len(out)):
+        pair, total = ends[i], out[i]
+        if width == 1:
+            alone = 0.0
+            for j in range(pair, ends[i + 1]):
+                alone += weights[np.uint64(j)] * table[np.uint64(sources[np.uint64(j)]), 0]
+            total[0] += alone
+            continue
+        while pair + 4 <= ends[i + 1]:
+            a, b = table[sources[pair]], table[sources[pair + 1]]
+            c, d = table[sources[pair + 2]], table[sources[pair + 3]]
+            p, q, r, s = weights[pair], weights[pair + 1], weights[pair + 2], weights[pair + 3]
+            for k in range(width):
+                total[k] += p * a[k] + q * b[k] + r * c[k] + s * d[k]
+            pair += 4
+        for j in range(pair, ends[i + 1]):
+            a, p = table[sources[j]], weights[j]
+            for k in range(width):
+                total[k] += p * a[k]
+
+
+@compiled
 def sweep(grams: Floats, sizes: Floats, dropped: Bools) -> None:
     """Regress the last column of each Gram matrix on the others, in place.
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import scipy
 
 from geodirstat._core.checks import option, show
 from geodirstat._core.types import Array, Bools, Floats, Ints
@@ -231,11 +230,3 @@ def changes(rows: Floats, later: Bools, intercept: bool) -> Floats:
     steps[:, :intercept] = 1
     steps[~later] = np.nan
     return steps
-
-
-def t_tests(params: Floats, variance: Floats, dof: Floats | float) -> dict[str, Floats]:
-    """Coefficients, standard errors, t and two-sided p, by the ending of their columns' names."""
-    errors = np.sqrt(variance)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = params / errors
-    return {"": params, "_se": errors, "_t": t, "_p": 2 * scipy.special.stdtr(dof, -np.abs(t))}

@@ -1,19 +1,19 @@
 """Fits over the whole map: scores for a window, coefficients, and their standard errors."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy
 
 from geodirstat._core.types import Array, Floats, Ints
 from geodirstat._core.workers import Workers, slices
 from geodirstat._neighbors.engine import Neighbors, Weights
 from geodirstat._panel.components import random_effects
-from geodirstat._panel.hoods import Everyone, Hoods, Summable
+from geodirstat._panel.hoods import Hoods, Summable
 from geodirstat._panel.moments import Moments, diagonal, divide, quadratic, unpack
 from geodirstat._panel.system import FIXED, Solution, System
 
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 #: Arrays with a row for each target, by name.
 Found = dict[str, Array]
 #: The numbers that a block of targets should hold at a time, to stay in the cache.
-_BLOCK = 2**17
+_BLOCK = 2**18
+#: With this many sums for each entity, a whole block of the engine's would keep Ctrl-C waiting.
+_WIDE = 2**11
 
 
 def aicc(rss: float, n: float, k: float) -> float:
@@ -31,23 +33,6 @@ def aicc(rss: float, n: float, k: float) -> float:
     if not k < n - 2:
         return math.inf
     return n * math.log(2 * math.pi * rss / n) + n * (n + k) / (n - 2 - k) if rss else -math.inf
-
-
-def over_hoods(weights: Weights, system: System, work: Callable[[Ints, Hoods], Found]) -> Found:
-    """``work(targets, hoods)`` on blocks of targets, joined."""
-
-    def block(targets: Ints, matrix: "csr_array") -> list[tuple[Ints, Found]]:
-        parts = slices(len(targets), 8 * _BLOCK / system.width)
-        pieces = ((targets[p], matrix if len(parts) == 1 else matrix[p]) for p in parts)
-        return [(some, work(some, Hoods(rows, system.classes))) for some, rows in pieces]
-
-    return _joined((piece for pieces in weights.map(block) for piece in pieces), len(weights))
-
-
-def counted_hoods(weights: Weights, hoods: Hoods) -> Summable:
-    """The entities of positive weight, each counted once. An endless kernel reaches them all."""
-    endless = isinstance(weights, Neighbors) and not weights.window.compact
-    return Everyone(hoods.classes) if endless else hoods.weighted(np.ones(hoods.weights.nnz))
 
 
 def _joined(pieces: Iterable[tuple[Ints, Found]], size: int) -> Found:
@@ -100,20 +85,21 @@ class Regression:
 
         def work(targets: Ints, hoods: Hoods) -> Found:
             hoods, solution = self._solve(hoods)
-            found = self._describe(hoods, counted_hoods(weights, hoods), solution)
+            found = self._describe(hoods, self.counted(weights, hoods), solution)
             if own:
-                weight = hoods.add_up(hoods.weights.data * _is_own(hoods, targets))
+                weight = hoods.add_up(hoods.weights * hoods.is_own(targets))
                 found |= self.system.own(solution, targets, weight)
             return found
 
-        return over_hoods(weights, self.system, work)
+        return self.over(weights, work)
 
     def overall(self) -> Found:
         """As `local`, for the one fit that weighs all entities alike."""
         system, count = self.system, len(self.system)
-        ones = scipy.sparse.csr_array((np.ones(count), np.arange(count), [0, count]))
-        hoods, solution = self._solve(Hoods(ones, system.classes))
-        parts = [np.arange(count)[part] for part in slices(count, _BLOCK / system.width)]
+        entities = np.arange(count)
+        hoods = Hoods(np.array([0, count]), entities, system.ones, system.classes)
+        hoods, solution = self._solve(hoods)
+        parts = [entities[part] for part in slices(count, _BLOCK / system.width)]
         own = _joined(((part, system.own(solution, part, 1.0)) for part in parts), count)
         return self._describe(hoods, hoods, solution) | own
 
@@ -121,11 +107,34 @@ class Regression:
     def variation(self) -> Floats:
         """Each entity's sum of squares of the response, once global fixed effects are out."""
         system, y = self.system, self.system.rows[:, -1]
-        shift = system.moments(Everyone(system.classes), FIXED.keep).shift(FIXED.ratio, 1)
+        shift = system.moments(system.everyone, FIXED.keep).shift(FIXED.ratio, 1)
         y = y if shift is None else y - shift[0, system.periods, -1]
         if system.entities:
             y = y - (np.bincount(system.owners, y) / system.sizes)[system.owners]
         return np.bincount(system.owners, (y - y.mean()) ** 2, len(system)).astype(float)
+
+    def over(self, weights: Weights, work: Callable[[Ints, Hoods], Found]) -> Found:
+        """``work(targets, hoods)`` on blocks of targets, joined."""
+        system = self.system
+
+        def cut(targets: Ints, matrix: "csr_array") -> list[tuple[Ints, Hoods]]:
+            hoods = Hoods.of(matrix, system.classes)
+            return [(targets[p], hoods[p]) for p in slices(len(hoods), _BLOCK / system.width)]
+
+        def do(piece: tuple[Ints, Hoods]) -> tuple[Ints, Found]:
+            return piece[0], work(*piece)
+
+        if system.width < _WIDE:
+            blocks: Iterable[Any] = weights.map(lambda *block: list(map(do, cut(*block))))
+        else:
+            blocks = (self.workers.quiet().map(do, pieces, "") for pieces in weights.map(cut))
+        return _joined(itertools.chain.from_iterable(blocks), len(weights))
+
+    def counted(self, weights: Weights, hoods: Hoods) -> Summable:
+        """The entities of positive weight, each counted once. An endless kernel reaches all."""
+        if isinstance(weights, Neighbors) and not weights.window.compact:
+            return self.system.everyone
+        return hoods.weighted(np.ones(len(hoods.sources)))
 
     def _solve(self, hoods: Hoods) -> tuple[Hoods, Solution]:
         if self.random is None:
@@ -146,12 +155,12 @@ class Regression:
             return _joined(self._summed(weights, work, leave_out), len(system))
 
         def block(targets: Ints, hoods: Hoods) -> Found:
-            own = _is_own(hoods, targets)
-            hoods = hoods.weighted(hoods.weights.data * ~own) if leave_out else hoods
+            own = hoods.is_own(targets)
+            hoods = hoods.weighted(hoods.weights * ~own) if leave_out else hoods
             hoods, solution = self._solve(hoods)
-            return work(targets, solution, hoods.add_up(hoods.weights.data * own))
+            return work(targets, solution, hoods.add_up(hoods.weights * own))
 
-        return over_hoods(weights, system, block)
+        return self.over(weights, block)
 
     def _summed(
         self, weights: Weights, work: Callable[[Ints, Solution, float], Found], leave_out: bool
@@ -189,12 +198,9 @@ class Regression:
             freedom = freedom - system.fixed_effects(counted, solution)
         variance, dof = self._variance(hoods, solution, freedom)
 
-        y, gram = self._uncentered[None, :, -1], system.gram(counted, solution)
-        spread = partial(self._variation, counted, solution, gram)
-        fitted = y - fit.contrast
         figures = {
             "local_r2": 1 - divide(fit.rss, self._baseline(hoods, solution)),
-            "local_r2_corr": divide(spread(y, fitted) ** 2, spread(y) * spread(fitted)).clip(0, 1),
+            "local_r2_corr": self._squared_correlation(counted, solution),
             "condition_number": self._condition(solution),
         }
         found: Found = {name: np.where(ok, values, np.nan) for name, values in figures.items()}
@@ -202,7 +208,7 @@ class Regression:
             "params": self._params(solution),
             "variance": np.where(ok[:, None], np.maximum(variance, 0), np.nan),
             "dof": dof,
-            "n_neighbors": np.rint(counted.sum(np.ones(len(system)))).astype(int),
+            "n_neighbors": np.rint(counted.sum(system.ones)).astype(int),
             "dropped": np.where(fit.dropped.any(axis=1), fit.dropped.argmax(axis=1), -1),
             "too_few": freedom < 0,
             "ok": ok,
@@ -223,7 +229,7 @@ class Regression:
         fit, back = solution.fit, np.linalg.inv(self._uncentered[:-1, :-1])
         if self.cov_type == "cluster":
             variance = hoods.add_up((self.system.influences(hoods, solution) @ back.T) ** 2)
-            dof = hoods.frequencies().sum(np.ones(len(self.system))) - 1
+            dof = hoods.frequencies().sum(self.system.ones) - 1
             return np.where(dof[:, None] > 1e-6, variance, np.nan), dof
         outer = back @ fit.inverse if self.intercept else fit.inverse
         if self.cov_type == "wls":
@@ -236,18 +242,20 @@ class Regression:
         gram = solution.fit.gram
         if self.intercept:
             return gram[:, -1, -1] - divide(gram[:, 0, -1] ** 2, gram[:, 0, 0])
-        return self._variation(hoods, solution, gram, self._uncentered[None, :, -1])
+        total = self.system.totals(hoods, solution)[:, -1]
+        return gram[:, -1, -1] - divide(total**2, hoods.sum(self.system.sizes))
 
-    def _variation(
-        self, hoods: Summable, solution: Solution, gram: Floats, a: Floats, b: Floats | None = None
-    ) -> Floats:
-        """The sum of products, about their means, of two combinations of transformed columns."""
-        b = a if b is None else b
-        if self.intercept and not self.system.levels and self.system.periods is None:
-            # A constant changes nothing here, and leaving it out saves digits.
-            a, b = (np.where(np.arange(v.shape[1]) > 0, v, 0) for v in (a, b))
-        totals, n = self.system.totals(hoods, solution), hoods.sum(self.system.sizes)
-        return quadratic(a, gram, b) - divide(np.vecdot(totals, a) * np.vecdot(totals, b), n)
+    def _squared_correlation(self, counted: Summable, solution: Solution) -> Floats:
+        """That of the transformed response and its fit, with no weights."""
+        system, y = self.system, np.eye(len(self.center))[-1:]
+        if self.random is not None:
+            # Only here does the transformed intercept vary, so that the response's level matters.
+            y = self._uncentered[None, :, -1]
+        gram, totals = system.gram(counted, solution), system.totals(counted, solution)
+        means = divide(totals, counted.sum(system.sizes)[:, None], 0)
+        gram, fitted = gram - totals[..., None] * means[:, None], y - solution.fit.contrast
+        spreads = quadratic(y, gram) * quadratic(fitted, gram)
+        return divide(quadratic(y, gram, fitted) ** 2, spreads).clip(0, 1)
 
     def _condition(self, solution: Solution) -> Floats:
         """Belsley's condition number: that of the weighted columns, scaled to one length."""
@@ -256,7 +264,3 @@ class Regression:
         scale = divide(1, np.sqrt(np.abs(diagonal(gram))), 0)
         values = np.linalg.eigvalsh(gram * scale[:, None] * scale[..., None])
         return np.sqrt(divide(values[:, -1], values[:, 0], np.inf))
-
-
-def _is_own(hoods: Hoods, entities: Ints) -> Array:
-    return hoods.weights.indices == entities[hoods.targets]

@@ -8,17 +8,17 @@ from geodirstat._neighbors.engine import Weights
 from geodirstat._panel.components import random_effects
 from geodirstat._panel.hoods import Hoods, Summable
 from geodirstat._panel.moments import diagonal, divide, quadratic, unpack
-from geodirstat._panel.regression import Found, counted_hoods, over_hoods
+from geodirstat._panel.regression import Found, Regression
 from geodirstat._panel.system import FIXED, NONE, Solution, System
 
 
-def local_tests(
-    system: System, weights: Weights, *, method: str, cov_type: str, count: bool
-) -> Found:
-    """Each statistic and its p-value. ``system`` is that of the random effects model."""
+def local_tests(regression: Regression, weights: Weights, *, count: bool) -> Found:
+    """Each statistic and its p-value. ``regression`` is that of the random effects model."""
+    system, method, cov_type = regression.system, regression.random, regression.cov_type
+    assert method is not None
 
     def work(_: Ints, hoods: Hoods) -> Found:
-        hoods, counted = hoods.frequencies(), counted_hoods(weights, hoods)
+        hoods, counted = hoods.frequencies(), regression.counted(weights, hoods)
         sample = counted if count else hoods
         pooled, within = system.solve(hoods, NONE), system.solve(hoods, FIXED)
         n = sample.sum(system.sizes)
@@ -41,7 +41,7 @@ def local_tests(
             "hausman_p": scipy.special.chdtrc(rank, hausman),
         }
 
-    return over_hoods(weights, system, work)
+    return regression.over(weights, work)
 
 
 def suggested(tests: Found, alpha: float) -> Array:
@@ -62,7 +62,8 @@ def _breusch_pagan(
     if system.entities:
         summed = unpack(hoods.sum(system.between, system.lengths[None]))
         groupings.append((quadratic(contrast, summed), sample.sum(system.sizes**2)))
-    if (by_period := _period_sums(system, across)) is not None:
+    if system.periods is not None:
+        by_period = system.period_sums(across, NONE.keep)
         sums, sizes = np.vecdot(by_period, contrast[:, None]), sample.sum(system.present)
         groupings.append((np.vecdot(sums, sums), np.vecdot(sizes, sizes)))
     parts = [
@@ -70,10 +71,6 @@ def _breusch_pagan(
         for squares, pairs in groupings
     ]
     return np.sum(parts, axis=0)
-
-
-def _period_sums(system: System, hoods: Hoods) -> Floats | None:
-    return None if system.periods is None else system.moments(hoods, NONE.keep).by_period
 
 
 def _contrast_covariance(

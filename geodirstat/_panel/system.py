@@ -15,7 +15,7 @@ import numpy as np
 
 from geodirstat._core.checks import within_limit
 from geodirstat._core.types import Bools, Floats, Ints
-from geodirstat._panel.hoods import Hoods, Selves, Summable
+from geodirstat._panel.hoods import Everyone, Hoods, Summable
 from geodirstat._panel.moments import Dummies, LeastSquares, Moments, unpack
 
 #: The most numbers in one table: 4 GB.
@@ -75,6 +75,7 @@ class System:
         self.starts, self.periods, self.entities = starts, periods, entities
         self.sizes = np.diff(starts).astype(float)
         self.lengths, self.classes = np.unique(self.sizes, return_inverse=True)
+        self.everyone, self.ones = Everyone(self.classes), np.ones(len(self.sizes))
         count, width = len(self.sizes), rows.shape[1]
         within_limit(count * width**2 / 2, MAX_TABLE, "cross-products", "Use fewer terms.")
 
@@ -83,6 +84,7 @@ class System:
         self.levels = entities and levels
         if entities and not levels:
             rows, self.means = deviations, np.zeros_like(self.means)
+        self.sums = self.means * self.sizes[:, None]
         self.rows, inner = rows, deviations if entities else rows
         self.within = np.zeros((count, width * (width + 1) // 2))
         loops.cross_products(inner, starts, self.within)
@@ -128,16 +130,19 @@ class System:
 
     def moments(self, hoods: Summable, keep: Floats) -> Moments:
         """The weighted cross-products, with that share of entity means left in."""
-        columns, levels = hoods.sum(self.within), self.levels and keep.any()
-        if levels:
+        columns = hoods.sum(self.within)
+        if self.levels and keep.any():
             columns = columns + hoods.sum(self.between, keep)
         if self.periods is None:
             return Moments(unpack(columns))
-        by_period = hoods.sum(self.cells)
-        if levels:
-            by_period = by_period + hoods.sum(self.spread_means, keep)
         shared = hoods.sum(self.pairs, 1 - keep) if self.entities else None
-        return Moments(unpack(columns), by_period, Dummies(hoods.sum(self.present), shared))
+        dummies = Dummies(hoods.sum(self.present), shared)
+        return Moments(unpack(columns), self.period_sums(hoods, keep), dummies)
+
+    def period_sums(self, hoods: Summable, keep: Floats) -> Floats:
+        """The weighted sum of each column in each period, with that share of means left in."""
+        sums = hoods.sum(self.cells)
+        return sums + hoods.sum(self.spread_means, keep) if self.levels and keep.any() else sums
 
     def solve(self, hoods: Summable, effects: Effects) -> Solution:
         """Fit each neighbourhood."""
@@ -149,8 +154,10 @@ class System:
 
     def totals(self, hoods: Summable, solution: Solution) -> Floats:
         """The sums of those rows."""
+        if self.entities and not self.levels:
+            return np.zeros_like(self.sums[:1])
         stays = np.sqrt(solution.effects.keep) if self.entities else None
-        totals = hoods.sum(self.means * self.sizes[:, None], stays)
+        totals = hoods.sum(self.sums, stays)
         if solution.shift is None:
             return totals
         return totals - (hoods.sum(self.present, stays)[:, None] @ solution.shift)[:, 0]
@@ -158,7 +165,7 @@ class System:
     def fixed_effects(self, hoods: Summable, solution: Solution) -> Floats:
         """The number of effects in each neighbourhood, were they fixed."""
         dummies = solution.moments.dummies
-        count = hoods.sum(np.full(len(self), float(self.entities)))
+        count = hoods.sum(self.ones) * self.entities
         return count if dummies is None else count + dummies.rank
 
     def own(self, solution: Solution, entities: Ints, weight: Floats | float) -> dict[str, Floats]:
@@ -168,13 +175,10 @@ class System:
         coefficients and from the effects. ``share`` is how much of its mean residual is the
         entity's effect. Random effects are predicted, and so count for less than fixed ones.
         """
-        selves, effects, fit = Selves(entities, self.classes), solution.effects, solution.fit
-        moments, shift = (
-            self.moments(selves, effects.keep**2),
-            solution.moments.shift(effects.ratio, 1),
-        )
-        gram = moments.gram(shift)
-        share = selves.sum(np.full(len(self), float(self.entities)), 1 - effects.keep)
+        selves, effects, fit = Hoods.selves(entities, self.classes), solution.effects, solution.fit
+        moments = self.moments(selves, effects.keep**2)
+        gram = moments.gram(solution.moments.shift(effects.ratio, 1))
+        share = selves.of_pairs(1 - effects.keep) * self.entities
         absorbed = share
         if (dummies := solution.moments.dummies) is not None and moments.dummies is not None:
             gains = dummies.gains(effects.ratio, 1)
@@ -190,16 +194,15 @@ class System:
         """For each pair, what the source's errors add to the target's coefficients."""
         from geodirstat._panel import loops
 
-        fit, weights = solution.fit, hoods.weights
-        shift, periods = solution.shift, self.periods
+        fit, shift, periods = solution.fit, solution.shift, self.periods
         if shift is None or periods is None:
             shift = np.zeros((len(hoods), 1, self.rows.shape[1]))
             periods = np.zeros(len(self.rows), dtype=np.int64)
         keep = hoods.of_pairs(solution.effects.keep if self.entities else NONE.keep)
-        out, sources = np.zeros((weights.nnz, fit.inverse.shape[1])), weights.indices.astype(int)
+        out = np.zeros((len(hoods.sources), fit.inverse.shape[1]))
         loops.influences(
             (self.rows, self.starts, periods),
-            (hoods.targets, sources, weights.data, keep),
+            (hoods.targets, hoods.sources, hoods.weights, keep),
             (np.ascontiguousarray(shift), fit.contrast, fit.inverse),
             out,
         )

@@ -147,15 +147,15 @@ def test_a_map_and_a_table(frame):
     indexed = gwpr(places.set_index("unit"), data=table.set_index(["unit", "year"]))
     pd.testing.assert_frame_equal(indexed, gwpr(frame))
 
-    places = places.assign(area=places["unit"] % 4)
+    places = places.assign(area=places["unit"] % 4, rank=np.arange(30) ** 2)
     model = GWPR(
         "y ~ a + area", "unit", "year", data=table, model="pooling", bandwidth=9, keep=True
     )
     joined = gwpr(
         frame.assign(area=frame["unit"] % 4), "y ~ a + area", model="pooling", bandwidth=9
     )
-    np.testing.assert_allclose(model.fit(places).params_["area"], joined["area"])
-    assert model.to_frame()["area"].tolist() == places["area"].tolist()
+    np.testing.assert_allclose(model.fit(places).to_frame()["area"], joined["area"])
+    assert model.to_frame()["rank"].tolist() == places["rank"].tolist()
     np.testing.assert_allclose(model.predict(table), model.fitted_)
 
     with pytest.warns(DirstatWarning, match="geometry in 6"):

@@ -278,6 +278,12 @@ def test_units_offsets_order_and_threads_change_nothing(rng, model):
     close(other.to_frame()["local_r2"], first.to_frame()["local_r2"], 1e-6)
 
 
+def test_many_periods_of_an_unbalanced_panel(rng):
+    frame = simulate(rng, 8, 50, drop=0.1)
+    slopes, _ = naive.with_dummies(frame, naive.weights(frame, "bisquare", 9), "twoways")
+    close(fit(frame, effect="twoways", bandwidth=9).params_, slopes @ frame["y"].to_numpy())
+
+
 def test_coincident_points_are_separate_observations(rng):
     frame = points(np.repeat([[0, 0], [9, 9]], 10, axis=0), a=rng.normal(size=20))
     frame["y"] = np.repeat([1, 5], 10) * frame["a"]

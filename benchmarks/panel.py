@@ -1,0 +1,147 @@
+"""Geographically weighted panel regression, against mgwr, statsmodels and gwlearn."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy
+from harness import Row, agree, benchmark, costs, faster, frame, main, ours, peer
+
+from geodirstat import GWPR
+
+
+def panel(entities, periods, regressors, *, clustered=False, crs=None):
+    """A long frame whose first slope is a wave over the map, and its formula."""
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(0, 30, (entities, 2))
+    if clustered:
+        xy = xy[rng.integers(20, size=entities)] + rng.normal(0, 0.3, (entities, 2))
+    unit, year = np.divmod(np.arange(entities * periods), periods)
+    x = rng.normal(size=(regressors, len(unit)))
+    wave = np.sin(xy[:, 0] / 5) * np.cos(xy[:, 1] / 5)
+    y = x.sum(axis=0) + wave[unit] * x[0] + rng.normal(size=len(unit))
+    y += (periods > 1) * rng.normal(size=entities)[unit]
+    columns = {f"x{i}": values for i, values in enumerate(x)}
+    return frame(xy[unit], crs, unit=unit, year=year, y=y, **columns), "y ~ " + " + ".join(columns)
+
+
+def within(data, formula, bandwidth=100, **keywords):
+    keywords = {"bandwidth": bandwidth, "adaptive": True, "n_jobs": 2} | keywords
+    return lambda: GWPR(formula, "unit", "year", **keywords).fit(data)
+
+
+@benchmark
+def cross_section():
+    from gwlearn.linear_model import GWLinearRegression
+    from mgwr.gwr import GWR
+    from mgwr.sel_bw import Sel_BW
+
+    data, formula = panel(3000, 1, 5)
+    x = data.filter(regex=r"x\d")
+    arrays = data.get_coordinates().to_numpy(), data[["y"]].to_numpy(), x.to_numpy()
+
+    def mgwr():
+        return GWR(*arrays, Sel_BW(*arrays, n_jobs=2).search(), n_jobs=2).fit()
+
+    GWR(*(array[:100] for array in arrays), 50, n_jobs=2).fit()  # Starts its processes.
+    mine = ours(lambda: GWPR(formula, adaptive=True, n_jobs=2).fit(data))
+    theirs = peer(mgwr)
+    assert mine.answer.aicc_ <= theirs.answer.aicc + 0.5
+    bandwidth = int(theirs.answer.model.bw)
+    fixed = ours(lambda: GWPR(formula, bandwidth=bandwidth, adaptive=True, n_jobs=2).fit(data))
+    agree(fixed.answer.aicc_, theirs.answer.aicc, 1e-3)
+    agree(fixed.answer.bse_, theirs.answer.bse, 1e-6)
+    gap = agree(fixed.answer.params_, theirs.answer.params, 1e-6)
+    size = "3,000 points, 5 regressors"
+    yield faster("GWR, AICc search and fit", size, mine, "mgwr", theirs, 20, gap)
+
+    model = GWLinearRegression(bandwidth, fixed=False, kernel="bisquare", n_jobs=2)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = peer(lambda: model.fit(x, data["y"], geometry=data.geometry))
+    gap = agree(fixed.answer.params_[x.columns], theirs.answer.local_coef_, 1e-5)
+    yield faster("GWR, one fit", size, fixed, "gwlearn", theirs, 20, gap)
+
+
+@benchmark
+def fixed_effects():
+    import statsmodels.api as sm
+
+    data, formula = panel(3000, 20, 10)
+
+    values, xy = data.filter(regex=r"^(x\d|y$)"), data.get_coordinates().to_numpy()[::20]
+    rows = (values - values.groupby(data["unit"]).transform("mean")).to_numpy()
+    rows = rows.reshape(3000, 20, -1)
+
+    def loop(neighbours, entities, trim):
+        """With ``trim``, each fit is given only the rows of positive weight."""
+        found = []
+        for far, near in zip(
+            *scipy.spatial.KDTree(xy).query(xy[:entities], neighbours), strict=True
+        ):
+            weights, used = np.zeros(3000), near[:-1] if trim else slice(None)
+            weights[near] = (1 - (far / far[-1]) ** 2) ** 2
+            local = rows[used].reshape(-1, 11)
+            with np.errstate(divide="ignore"):
+                fit = sm.WLS(local[:, 0], local[:, 1:], np.repeat(weights[used], 20)).fit()
+            found.append([fit.params, fit.bse])
+        return np.array(found)[:, 0]
+
+    for neighbours, entities, trim in [(100, 100, False), (100, 3000, True), (300, 3000, True)]:
+        mine = ours(within(data, formula, neighbours), 9)
+        theirs = peer(partial(loop, neighbours, entities, trim))
+        gap = agree(mine.answer.params_[:entities], theirs.answer, 1e-10)
+        theirs = replace(theirs, seconds=theirs.seconds * 3000 / entities)
+        name = "neighbours' rows only" if trim else f"all rows, scaled from {entities} entities"
+        size = f"3,000 × 20, 10 regressors, {neighbours} neighbours"
+        yield faster(
+            "Within model, one fit", size, mine, f"statsmodels loop ({name})", theirs, 100, gap
+        )
+
+
+@benchmark
+def periods():
+    short, long = (ours(within(*panel(3000, count, 10), "aicc")) for count in (20, 200))
+    yield costs("Within model, AICc search", "3,000 × 200", long, "3,000 × 20", short, 3)
+
+
+@benchmark
+def entities():
+    for name, keywords in {
+        "": {},
+        ", clustered": {"clustered": True},
+        ", longitude and latitude": {"crs": 4326},
+    }.items():
+        small, large = (ours(within(*panel(n, 10, 5, **keywords)), 2) for n in (10_000, 100_000))
+        assert large.megabytes < 2000
+        size = "100,000 × 10, 100 neighbours"
+        yield costs(f"Within model{name}", size, large, "10,000 × 10", small, 15)
+
+
+@benchmark
+def other_models():
+    data, formula = panel(3000, 20, 10)
+    base, holed = ours(within(data, formula)), data.sample(frac=0.9, random_state=0)
+    for name, rows, keywords in [
+        ("Clustered errors", data, {"cov_type": "cluster"}),
+        ("Two-way effects", data, {"effect": "twoways"}),
+        ("Two-way effects, unbalanced", holed, {"effect": "twoways"}),
+        ("Random effects", data, {"model": "random"}),
+    ]:
+        mine = ours(within(rows, formula, **keywords))
+        ratio = mine.seconds / base.seconds
+        yield Row(name, "3,000 × 20, 10 regressors", mine, "the within model", ratio)
+
+
+@benchmark
+def threads():
+    data, formula = panel(20_000, 5, 10)
+    for name, keywords in {"Within model": {}, "Two-way effects": {"effect": "twoways"}}.items():
+        one, two = (ours(within(data, formula, 500, n_jobs=n, **keywords)) for n in (1, 2))
+        gap = agree(one.answer.params_, two.answer.params_, 0)
+        size = "20,000 × 5, 500 neighbours"
+        yield faster(f"{name}, two threads", size, two, "one thread", one, 1.7, gap)
+
+
+if __name__ == "__main__":
+    main()
