@@ -2,7 +2,7 @@
 
 import numpy as np
 import scipy
-from harness import agree, benchmark, costs, faster, frame, main, ours, peer
+from harness import Row, agree, benchmark, costs, faster, frame, main, ours, peer
 
 MILLION = 1_000_000
 
@@ -76,9 +76,8 @@ def density():
     yield faster("`modes`, automatic κ", size, peaks, name, theirs, 20, gap)
     tuned = peer(lambda: kernel_sum(data["direction"].to_numpy(), kappa))
     gap = agree(curve.answer["density"], tuned.answer, 1e-9)
-    yield faster(
-        "`density`, automatic κ", size, curve, "the same by matrix products", tuned, 1, gap
-    )
+    name, ratio = "the same sum by matrix products", tuned.seconds / curve.seconds
+    yield Row("`density`, automatic κ", size, curve, name, ratio, difference=gap)
     small = ours(lambda: tenth.dirstat.density("direction"))
     yield costs("`density`", size, curve, "a tenth of the size", small, 10)
     small = ours(lambda: tenth.dirstat.modes("direction"))

@@ -47,6 +47,7 @@ class _Statistic(_typing.Protocol):
         *,
         axis: int | None = None,
         units: str | float = ...,
+        convention: str = ...,
         axial: bool = ...,
         cycle: str = "day",
         na_values: _typing.Any = None,
@@ -63,24 +64,30 @@ def _statistic(name: str, column: str, text: str) -> _Statistic:
         *,
         axis: int | None = None,
         units: str | float = _directions.UNITS,
+        convention: str = _directions.CONVENTION,
         axial: bool = _directions.AXIAL,
         cycle: str = "day",
         na_values: _typing.Any = None,
         wrap: bool = False,
     ) -> _typing.Any:
         keywords = _directions.DirectionKeywords(
-            units=units, axial=axial, cycle=cycle, na_values=na_values, wrap=wrap
+            units=units,
+            convention=convention,
+            axial=axial,
+            cycle=cycle,
+            na_values=na_values,
+            wrap=wrap,
         )
         theta, read_as = _read(angles, "angles", keywords)
         weights = _weights(weight, angles, theta.shape)
-        every = range(theta.ndim) if axis is None else _checks.whole(axis, "axis", least=-64)
-        total = _np.nansum(weights, axis=tuple(_np.atleast_1d(every)), keepdims=True)
+        along = None if axis is None else _checks.whole(axis, "axis", least=-64)
+        total = weights.sum(axis=along, keepdims=True)
         used = ~_np.isnan(theta) & (weights > 0)
         codes = _np.broadcast_to(_np.arange(total.size).reshape(total.shape), theta.shape)[used]
         values = _reduced(column, theta[used], weights[used], codes, total.size, read_as)
         if axis is None or theta.ndim == 1:
             return values.item()
-        return values.reshape(total.shape).squeeze(axis)
+        return values.reshape(total.shape).squeeze(along)
 
     statistic.__name__ = statistic.__qualname__ = name
     statistic.__doc__ = text + _PARAMETERS
@@ -107,6 +114,7 @@ def difference(
     b: _typing.Any,
     *,
     units: str | float = _directions.UNITS,
+    convention: str = _directions.CONVENTION,
     axial: bool = _directions.AXIAL,
     cycle: str = "day",
     na_values: _typing.Any = None,
@@ -130,7 +138,7 @@ def difference(
     [20.0, 0.0, -170.0]
     """
     keywords = _directions.DirectionKeywords(
-        units=units, axial=axial, cycle=cycle, na_values=na_values, wrap=wrap
+        units=units, convention=convention, axial=axial, cycle=cycle, na_values=na_values, wrap=wrap
     )
     sides, periods = [], []
     for name, values in (("a", a), ("b", b)):
@@ -175,7 +183,7 @@ def _weights(weight: _typing.Any, angles: _typing.Any, shape: tuple[int, ...]) -
     frame = _pd.DataFrame(index=(angles if aligned else column).index)
     values = _columns.read_weights(frame, column).reshape(shape if aligned else own)
     try:
-        return _np.broadcast_to(values, shape)
+        return _np.broadcast_to(_moments.ratio(values, _np.nanmax(values, initial=0)), shape)
     except ValueError:
         raise ValueError(
             f"weight has shape {own}, but angles has {shape}. Give a weight for each angle."

@@ -162,6 +162,8 @@ class Rose(Distribution[gpd.GeoDataFrame]):
         reach = radius * np.sqrt(
             np.stack([below, below + share]) / (below + share).max(initial=1e-300)
         )
+        # A petal too small for coordinates to hold has no geometry.
+        reach[:, (reach[1] < 1e-6 * radius) | (reach[1] - reach[0] < 1e-9 * radius)] = np.nan
         bearings.warn_if_north_matters(centres[~np.isnan(centres[:, 0])])
         shapes = _petals(bearings, centres[cells.group], values["direction"], count, reach)
 

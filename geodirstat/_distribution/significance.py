@@ -24,14 +24,13 @@ def rayleigh_p(length: Floats, n: Floats) -> Floats:
 
     Far in the tail of a small sample the series turns negative, and Zar's formula takes over.
     """
-    n = np.where(n > 0, n, np.nan)
-    z = n * length**2
-    series = (
-        1 + (2 * z - z**2) / (4 * n) - (24 * z - 132 * z**2 + 76 * z**3 - 9 * z**4) / (288 * n**2)
-    )
-    p = np.exp(-z) * np.where(n < 50, series, 1)
-    zar = np.exp(np.sqrt(1 + 4 * n + 4 * n * (n - z)) - (1 + 2 * n))
-    return np.where(n <= 1, 1.0, np.minimum(np.where(p < 0, zar, p), 1))
+    p, few = np.exp(-n * length**2), (n > 1) & (n < 50)
+    m, z = n[few], (n * length**2)[few]
+    second = (24 * z - 132 * z**2 + 76 * z**3 - 9 * z**4) / (288 * m**2)
+    series = 1 + (2 * z - z**2) / (4 * m) - second
+    zar = np.exp(np.sqrt(1 + 4 * m + 4 * m * (m - z)) - (1 + 2 * m))
+    p[few] = np.where(series > 0, np.minimum(p[few] * series, 1), zar)
+    return np.where(n > 1, p, np.where(n > 0, 1.0, np.nan))
 
 
 @dataclass(frozen=True)

@@ -99,10 +99,11 @@ class CircularSummary(Distribution[gpd.GeoDataFrame]):
         cos, sin = np.cos(sample.theta), np.sin(sample.theta)
         terms = {"cos1": weight * cos, "sin1": weight * sin}
         terms |= {"cos2": 2 * terms["cos1"] * cos - weight, "sin2": 2 * terms["sin1"] * cos}
-        if (lines := geometry.is_line(sample.frame)[sample.rows]).any():
-            start, end, owner = edges(geometry.shapes(sample.frame)[sample.rows])
-            length = np.bincount(owner, sample.space.course(start, end)[1], len(sample))
-            terms |= {"length": weight * lines * length, "line": weight * lines}
+        lines, length = geometry.is_line(sample.frame)[sample.rows], np.zeros(len(sample))
+        if lines.any():
+            start, end, owner = edges(geometry.shapes(sample.frame)[sample.rows[lines]])
+            length[lines] = sum_by(owner, sample.space.course(start, end)[1], int(lines.sum()))
+        terms |= {"length": weight * length, "line": weight * lines}
         width = sectors.ENTROPY_BINS // angles.fold
         slots = sample.groups.codes * width + sectors.sector_of(sample.theta, angles, width)
         return GroupSums.of(sample, terms, Cells.of(width, slots, {"weight": weight}))
@@ -185,7 +186,7 @@ def _columns(
         "entropy": entropy,
         "orientation_order": sectors.orientation_order(entropy),
     }
-    if "length" in sums.totals:
+    if sums.totals["line"].any():
         columns["mean_length"] = ratio(sums.totals["length"], sums.totals["line"])
     return columns
 

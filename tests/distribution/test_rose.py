@@ -93,6 +93,12 @@ def test_every_way_to_report_a_calm(direction, keywords, share):
     assert rose[["direction", "share", "calm_share"]].to_numpy().tolist() == [[90, share, 0.25]]
 
 
+def test_a_vanishing_petal_keeps_its_row():
+    rose = at_origin([0, 90], xy=(5e5, 5e6)).dirstat.rose("d", weight=[1, 1e-40])
+    assert rose["share"].tolist() == [1, 1e-40]
+    assert rose.geometry.isna().tolist() == [False, True]
+
+
 def test_only_calms():
     rose = at_origin(["calm"] * 3).dirstat.rose("d")
     assert rose.empty
@@ -111,9 +117,9 @@ def test_petals_on_the_globe(centre):
 
 
 def test_true_north_on_a_projection():
-    frame = at_origin([0], 4326, (-122, 45)).to_crs(5070)
+    frame = at_origin([0, 0], 4326, (-122, 45)).to_crs(5070)
     rose = frame.dirstat.rose("d", north="true")
-    middle = coordinates(rose.centroid.to_crs(4326))
+    middle = coordinates(rose.centroid.repeat(2).to_crs(4326))
     assert azimuth((-122, 45), middle) == pytest.approx(0, abs=0.1)
     with pytest.warns(DirstatWarning, match="grid north"):
         frame.dirstat.rose("d")
