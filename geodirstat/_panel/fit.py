@@ -53,6 +53,10 @@ class Fit:
         self.resid_ = layout.spread(self._residuals, "resid")
         self.effects_ = self._effects(found)
 
+    def __repr__(self) -> str:
+        table = {"coef": self.params_, "std err": self.bse_, "t": self.tvalues_, "p": self.pvalues_}
+        return f"{self._model.kind.words()}\n{pd.concat(table, axis=1)}"
+
     @documented
     def moran(self, *, alternative: str = "greater") -> pd.DataFrame:
         """Panel Moran's I of the residuals, as ``dirstat.panel_moran`` gives it."""

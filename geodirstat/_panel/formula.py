@@ -1,5 +1,7 @@
 """A formula and a frame, as a response and regressors."""
 
+import builtins
+import keyword
 import re
 import warnings
 from collections.abc import Collection, Hashable, Iterator, Mapping
@@ -15,10 +17,12 @@ from geodirstat._core.types import Floats
 from geodirstat._frames import columns, text
 
 MAX_TERMS = 500
-#: Above this a square summed over a panel could overflow.
-_LARGEST = 1e100
-_NAME = r"`([^`]*)`|Q\(['\"](.*?)['\"]\)|(?<![\w.'\"])([^\W\d]\w*)(?![\w(]|=[^=])"
-_NAMES, _CATEGORIES = re.compile(_NAME), re.compile(rf"\bC\((?:{_NAME})(?=[,)])")
+#: Above this a product of two sums of squares could overflow.
+_LARGEST = 1e60
+# A name is in back quotes, in Q(...), or bare and neither a function, a keyword nor an attribute.
+_NAME = r"`([^`]*)`|Q\(['\"](.*?)['\"]\)|(?<![\w.])([^\W\d]\w*)(?![\w(]|=[^=])"
+_NAMES = re.compile(rf"{_NAME}|'[^']*'|\"[^\"]*\"")
+_CATEGORIES = re.compile(rf"\bC\((?:{_NAME})(?=[,)])")
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,14 @@ class Formula:
     def of(cls, formula: Any, known: Collection[Hashable], others: Collection[Hashable]) -> Self:
         """``known`` are the names that it may use, and ``others`` those that a dot stands for."""
         import formulaic
+        from formulaic.transforms import TRANSFORMS
 
         if not isinstance(formula, str):
             raise TypeError(f"formula must be text such as 'y ~ x1 + x2', not {formula!r}.")
         with _explained(formula):
-            context = {"__formulaic_variables_available__": [str(name) for name in others]}
+            context = {
+                "__formulaic_variables_available__": [n for n in others if isinstance(n, str)]
+            }
             parsed: Any = formulaic.Formula(formula, _context=context)
         sides = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
         if not all(isinstance(side, formulaic.SimpleFormula) and len(side) for side in sides):
@@ -53,16 +60,16 @@ class Formula:
             for side in (parsed.lhs, parsed.rhs)
         )
         plain = {f.expr for f in left + right if f.eval_method.value == "lookup"}
-        for name in sorted(plain.union(map(str, parsed.required_variables)).difference(known)):
-            if name in plain or name not in ("abs", "float", "int", "pow", "round"):
-                raise KeyError(
-                    f"formula names {name!r}, which is not a column.{suggestion(name, known)} "
-                    f"The columns are {show(known, 12)}. Put unusual names in `back quotes`."
-                )
+        given = {*TRANSFORMS, *dir(builtins), *keyword.kwlist, ""} - plain
 
         def names(factors: list[Any], pattern: re.Pattern[str] = _NAMES) -> list[str]:
             found = ([f.expr] if f.expr in plain else pattern.findall(f.expr) for f in factors)
             unique = dict.fromkeys("".join(match) for matches in found for match in matches)
+            for name in sorted(unique.keys() - given - set(known)):
+                raise KeyError(
+                    f"formula names {name!r}, which is not a column.{suggestion(name, known)} "
+                    f"The columns are {show(known, 12)}. Put unusual names in `back quotes`."
+                )
             return [name for name in unique if name in known]
 
         calls = [factor for factor in right if factor.expr not in plain]
@@ -71,8 +78,7 @@ class Formula:
     def read(self, name: str, values: pd.Series) -> Any:
         """A column as floats, or as categories if it is marked as such or holds words."""
         what = f"The formula's column {name!r}"
-        marked = name in self.categorical or isinstance(values.dtype, pd.CategoricalDtype)
-        if name not in self.left and marked:
+        if name not in self.left and (name in self.categorical or _is_factor(values)):
             return _categories(values, what)
         try:
             return columns.to_floats(values, what)
@@ -152,6 +158,14 @@ def _explained(formula: str) -> Iterator[None]:
     except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
         reason = str(error).partition("\n")[0].partition(". They are being cast")[0]
         raise ValueError(f"formula={formula!r} cannot be evaluated. {reason}") from None
+
+
+def _is_factor(values: pd.Series) -> bool:
+    """Whether a column is a Categorical of labels or codes. Fractions are measurements."""
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return False
+    levels = values.cat.categories
+    return levels.dtype.kind != "f" or bool((np.round(levels) == levels).all())
 
 
 def _categories(values: pd.Series, what: str) -> pd.Categorical:

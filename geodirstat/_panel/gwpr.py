@@ -165,7 +165,7 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
         others = [name for name in source.table if name in source.names and name not in keys]
         formula = Formula.of(self.formula, source.names, others)
         names = [*formula.left, *formula.right]
-        table = {name: formula.read(name, source.column(name, "formula")) for name in names}
+        table = {name: formula.read(name, source.column(name, "term")) for name in names}
         lacks = {f"column {name!r}": np.asarray(pd.isna(values)) for name, values in table.items()}
         layout = Layout.of(source, self.entity, self.time, lacks, self.location, self.missing)
         table = {name: values[layout.rows] for name, values in table.items()}

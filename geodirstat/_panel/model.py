@@ -108,6 +108,11 @@ class Model:
         kind, rows, starts = self.kind, self.rows[:, self.first :], self.layout.starts
         if not self.terms:
             raise ValueError("model='within' has no intercept, so the formula needs a regressor.")
+        if kind.entities and len(rows) == len(self.layout.ids):
+            raise ValueError(
+                "Entity effects need several periods, but each entity has one row. There are too "
+                f"few observations for model={kind.model!r}: leave time out for a cross-section."
+            )
         if kind.model == "between":
             rows = np.add.reduceat(rows, starts[:-1]) / np.diff(starts)[:, None]
             starts = np.arange(len(starts))

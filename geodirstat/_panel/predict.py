@@ -44,7 +44,7 @@ def predict(
     # Columns that were read from the map beside a table still are.
     source = replace(layout.source, table=frame, links=np.append(layout.homes, -1)[known])
     read = source.column if layout.source.is_split else partial(columns.lookup, frame)
-    table = {name: formula.read(name, read(name, "formula")) for name in formula.right}
+    table = {name: formula.read(name, read(name, "term")) for name in formula.right}
     lacks = {name: np.asarray(pd.isna(values)) for name, values in table.items()}
     if timed:
         when = read_times(frame, time)

@@ -83,7 +83,7 @@ def _chosen(terms: str | Sequence[str], named: dict[str, str]) -> list[str]:
 
 
 def _across(count: int) -> int:
-    return count if count < 3 else math.ceil(math.sqrt(count))
+    return count if count < 4 else math.ceil(math.sqrt(count))
 
 
 def _panels(ax: "Axes | None", frame: gpd.GeoDataFrame, count: int) -> list["Axes"]:
@@ -119,21 +119,25 @@ def _draw(
     shown = fitted & ((p < level) | math.isinf(level))
     limit = np.abs(values[shown if shown.any() else fitted]).max(initial=0) or 1.0
     norm, entries = Normalize(-limit, limit), {}
-    dots = min(max(1.2e4 * ax.get_position().width / max(len(frame), 1), 1), 50)
-    edge = min(0.4, 12 / max(len(frame), 1) ** 0.5 / 4) * (len(frame) < 1000)
-    shared = {"ax": ax, "aspect": None, "markersize": dots}
-    shared["linewidth"] = 1.5 if geometry.is_line(frame).any() else edge
-    for label, which, fill in (
-        ("No fit", ~fitted, "white"),
-        ("Not significant", fitted & ~shown, _NOT_SIGNIFICANT),
+    room = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 72
+    shared = {"ax": ax, "aspect": None, "markersize": min(max(0.6 * room**2 / len(frame), 1), 50)}
+    # Lines take their colour from the outline; many small shapes are clearer with none.
+    outline: dict[str, Any] = {"edgecolor": _style.GREY, "linewidth": 0.4 * (len(frame) < 1000)}
+    unfitted: dict[str, Any] = {"facecolor": "none", "edgecolor": _style.INK, "linewidth": 0.3}
+    if geometry.is_line(frame).any():
+        outline = {"linewidth": 1.5}
+    for label, which, style in (
+        ("No fit", ~fitted, unfitted),
+        ("Not significant", fitted & ~shown, {"color": _NOT_SIGNIFICANT, **outline}),
     ):
         if which.any():
-            frame.geometry[which].plot(color=fill, edgecolor=_style.GREY, **shared)
-            entries[label] = Patch(facecolor=fill, edgecolor=_style.GREY, linewidth=0.4)
+            frame.geometry[which].plot(**style, **shared)
+            entries[label] = (
+                Patch(**unfitted) if style is unfitted else Patch(color=_NOT_SIGNIFICANT)
+            )
     if shown.any():
-        coloured = frame.geometry[shown].to_frame("geometry").assign(value=values[shown])
-        outline = {} if geometry.is_line(frame).any() else {"edgecolor": _style.GREY}
-        coloured.plot("value", cmap=cmap, norm=norm, **outline, **shared)
+        coloured = gpd.GeoDataFrame(geometry=frame.geometry.array[shown])
+        coloured.plot(values[shown], cmap=cmap, norm=norm, **outline, **shared)
     _style.colorbar(ax, ScalarMappable(norm, cmap), "")
     ax.set_axis_off()
     return entries

@@ -175,6 +175,7 @@ def test_a_map_and_a_table(frame):
         lambda s: s.astype("Float64"),
         lambda s: s.astype("float64[pyarrow]"),
         lambda s: s.astype("float32"),
+        lambda s: s.astype("category"),
         lambda s: s.map(decimal.Decimal),
         lambda s: s.map(" {} ".format),
         lambda s: s.map(str).str.replace(".", ","),
@@ -200,6 +201,8 @@ def test_categories_and_interactions(frame, rng):
     codes = gwpr(frame, "y ~ a * C(code)")[["a", "c_code_t_2", "a_c_code_t_2"]]
     np.testing.assert_allclose(words, plain)
     np.testing.assert_allclose(codes, plain)
+    marked = gwpr(frame.astype({"code": "category"}), "y ~ a * code")
+    np.testing.assert_allclose(marked[["a", "code_t_2", "a_code_t_2"]], plain)
     model = GWPR("y ~ a + kind", "unit", "year", bandwidth=6).fit(frame)
     with pytest.raises(ValueError, match="other"):
         model.predict(frame.assign(kind="other"))
