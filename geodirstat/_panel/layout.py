@@ -13,6 +13,7 @@ import shapely
 from geodirstat._core.checks import counted, show, suggestion
 from geodirstat._core.types import Bools, Column, Floats, Ints
 from geodirstat._frames import columns, geometry, text, times
+from geodirstat._frames.groups import Groups
 from geodirstat._frames.results import kept_columns
 from geodirstat._frames.sample import usable_rows
 from geodirstat._space import Space, space_of
@@ -212,14 +213,11 @@ def follows(periods: pd.Index) -> Bools:
 
 def _coded(values: pd.Series, name: str) -> tuple[Ints, pd.Index]:
     """A code for each row, -1 where it is missing, and the sorted values behind the codes."""
-    try:
-        codes, distinct = pd.factorize(values, sort=True)
-    except TypeError:
-        raise TypeError(
-            f"{name} holds values that cannot be sorted together. Convert it to one type, for "
-            "example with astype(str)."
-        ) from None
-    return codes, distinct.rename(name if values.name is None else values.name)
+    known = values.notna().to_numpy()
+    groups = Groups.of({name: values if known.all() else values[known]}, int(known.sum()))
+    codes = np.full(len(values), -1)
+    codes[known] = groups.codes
+    return codes, pd.Index(groups.keys[name]).rename(name if values.name is None else values.name)
 
 
 def _refuse_repeats(ids: pd.Index, periods: pd.Index, time: Column) -> None:
