@@ -151,10 +151,9 @@ class _Histograms(Pass):
     def between(self, targets: Block, part: slice, sources: Block) -> Terms:
         from geodirstat._correlogram.pair_loops import add_histograms
 
-        counts = np.zeros((len(self.rings), self.bins + 3), np.int64)
+        counts = np.zeros((len(self.rings), self.bins + 3 + 8), np.int64)
         add_histograms(targets, part.start, part.stop, sources, self.rings, self.steps, counts)
-        counts[:, 0] = 0
-        return (counts,)
+        return (counts[:, :-8],)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import scipy
 from geodirstat._core.angles import TAU, Angles, wrapped
 from geodirstat._core.checks import flag, number, show, within_limit
 from geodirstat._core.docs import documented
-from geodirstat._core.types import Column, Distance, Floats, Ints
+from geodirstat._core.types import Array, Column, Distance, Floats, Ints
 from geodirstat._core.workers import Workers
 from geodirstat._correlogram.axes import read_bearing
 from geodirstat._correlogram.classes import Ruler, warn_of_coincident
@@ -66,25 +66,25 @@ class Links:
                 f"A graph needs a unique index, but {show(ids[ids.duplicated()].unique())} stand "
                 "more than once. Use reset_index first."
             )
-        sites = Sites.of(self.space, self.xy)
+        sites, places = Sites.of(self.space, self.xy), rows.astype(np.int32)
         neighbors = Neighbors(sites, window, workers)
         fix = (
             "Use a smaller bandwidth or distance class, or a kernel that ends, such as 'bisquare'."
         )
         within_limit(neighbors.pairs, 5 * MAX_LINKS, "candidate links", fix)
 
-        def link(targets: Ints, weights: "csr_array") -> tuple[Ints, Ints, Floats]:
+        def link(targets: Ints, weights: "csr_array") -> tuple[Array, ...]:
             focal, other = np.repeat(targets, np.diff(weights.indptr)), weights.indices
             square = sum((axis[other] - axis[focal]) ** 2 for axis in sites.points)
             weight = weights.data * self._alignment(focal, other)
             kept = np.flatnonzero((square > self.low) & (square <= self.high) & (weight > 0))
-            return rows[focal[kept]], rows[other[kept]], weight[kept]
+            return places[focal[kept]], places[other[kept]], weight[kept]
 
         parts, total = [], 0
         for part in neighbors.map(link):
             parts.append(part)
             within_limit(total := total + len(part[0]), MAX_LINKS, "links or more", fix)
-        return _as_graph(ids, *map(np.concatenate, zip(*parts, strict=True)))
+        return _as_graph(ids, parts)
 
     def _alignment(self, focal: Ints, other: Ints) -> Floats:
         ends = (self.xy.take(rows, axis=0) for rows in (focal, other))
@@ -96,14 +96,23 @@ class Links:
         return (off <= self.tolerance + _EDGE).astype(float)
 
 
-def _as_graph(ids: pd.Index, focal: Ints, other: Ints, weight: Floats) -> "Graph":
-    """A Graph in libpysal's own order, where an isolate is its own neighbour with weight 0."""
+def _as_graph(ids: pd.Index, parts: list[tuple[Array, ...]]) -> "Graph":
+    """A Graph from runs of (focal, neighbour, weight), which are used up to save memory.
+
+    In libpysal's own order, and with an isolate as its own neighbour of weight 0.
+    """
     from libpysal.graph import Graph
 
-    alone = np.flatnonzero(np.bincount(focal, minlength=len(ids)) == 0)
-    pairs = np.append(focal, alone), np.append(other, alone)
-    weight = np.append(weight, np.zeros(len(alone)))
-    links = scipy.sparse.csr_array((weight, pairs), shape=(len(ids), len(ids))).tocoo()
+    linked = np.zeros(len(ids), bool)
+    for focal, _, _ in parts:
+        linked[focal] = True
+    alone = np.flatnonzero(~linked).astype(np.int32)
+    parts.append((alone, alone, np.zeros(len(alone))))
+    focal, other, weight = map(np.concatenate, zip(*parts, strict=True))
+    parts.clear()
+    links = scipy.sparse.csr_array((weight, (focal, other)), shape=(len(ids), len(ids))).tocoo(
+        False
+    )
     levels = [ids.to_flat_index()] * 2
     names = ["focal", "neighbor"]
     index = pd.MultiIndex(levels, links.coords, names=names, verify_integrity=False)

@@ -130,7 +130,8 @@ def add_histograms(
 ) -> None:
     """Count each pair once, in bin ⌈square / step⌉ − ⌊low / step⌋ of its ring's row.
 
-    Bin 0 is spoilt by the pairs outside the ring. Steps are powers of two, so bins are exact.
+    Steps are powers of two, so bins are exact. Pairs outside the ring take turns in the last 8
+    bins, where one addition need not wait for the last.
     """
     rows, radius, points = targets.rows, targets.radius, sources.rows[:3]
     near, bins = np.empty((3, _ROOM)), np.empty(_ROOM, np.uint32)
@@ -140,14 +141,15 @@ def add_histograms(
             ring, first, last = batches[batch, 0], batches[batch, 1], batches[batch, 2]
             count = copy_leaves(points, sources.size, leaves, first, last, near)
             low, high, scale = rings[ring, 0], rings[ring, 1], 1 / steps[ring]
-            base, counts = np.floor(low * scale), out[ring]
+            base, counts, spare = np.floor(low * scale), out[ring], out.shape[1] - 8
             for i in range(tile, min(tile + LEAF, stop)):
                 x, y, z = rows[0, i], rows[1, i], rows[2, i]
                 later, hits = _later(targets, i, sources, leaves[first], count), 0
                 for j in later:
                     square = _square(x, y, z, near, j, radius)
                     inside = (square > low) & (square <= high)
-                    bins[j] = np.int32(np.ceil(square * scale) - base if inside else 0.0)
+                    place = np.int32(np.ceil(square * scale) - base if inside else 0.0)
+                    bins[j] = place if inside else spare + (np.int64(j) & 7)
                     hits += inside
                 if hits:
                     for j in _later(targets, i, sources, leaves[first], count):

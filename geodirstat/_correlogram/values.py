@@ -120,7 +120,7 @@ def permuted_sums(
     sectors: Floats | None,
     form: str,
 ) -> Iterator[Floats]:
-    """The sums of `Permuted`, for as many of ``count`` permutations at a time as fit."""
+    """The sums of `Permuted`, a few of ``count`` permutations at a time. Many share a pass."""
     if not (isinstance(pairs, InMemory) and len(pairs.blocks) == 1):
         raise ValueError("permutations need all the rows in memory. Use permutations=0.")
     values, quiet = pairs.blocks[0].values, replace(pairs, workers=pairs.workers.quiet())
@@ -133,8 +133,9 @@ def permuted_sums(
         for part in slices(size, 8):
             orders = [rng.permutation(values.shape[1]) for _ in range(part.start, part.stop)]
             shuffled[..., part] = values.take(orders, axis=1).transpose(0, 2, 1)
-        yield quiet.total(Permuted(rings, sectors, form, tuple(shuffled)))[0][..., :size]
+        (sums,) = quiet.total(Permuted(rings, sectors, form, tuple(shuffled)))
         del shuffled
+        yield from (sums[..., part] for part in slices(size, 32))
 
 
 def _aligned(*shape: int) -> Floats:
