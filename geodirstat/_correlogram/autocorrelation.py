@@ -71,19 +71,20 @@ class Cells:
         n, variance = moments.size, moments.second / (moments.size - 1)
         self.n_pairs = np.rint(products[:, 0, 0] / 2).astype(np.int64)
         weight = products[:, 0] @ mix.T
-        # Pairs that all lie across a bearing leave it no weight but rounding.
-        usable = (self.n_pairs[:, None] >= min_pairs) & (weight > 1e-10 * self.n_pairs[:, None])
+        # Where all pairs lie across a bearing, its squared weights are lost in rounding.
+        usable = (self.n_pairs[:, None] >= min_pairs) & (weight > 2e-5 * self.n_pairs[:, None])
         weight = np.where(usable, weight, np.nan)
 
         if statistic in ("moran", "circular"):
             self.form, self.expected, unit = "product", -1 / (n - 1), n / moments.second
             observed = own - differences / 2
         else:
-            self.form, observed = "squared", differences
-            self.expected = (
-                1.0 if statistic == "geary" else variance * moments.scale * moments.scale
-            )
-            unit = self.expected / (2 * variance)
+            self.form, self.expected, unit = "squared", 1.0, 1 / (2 * variance)
+            observed = differences
+        # The semivariance is Geary's c times the variance.
+        self._size = variance * moments.scale * moments.scale if statistic == "semivariance" else 1
+        if not 0 < self._size < 1e300:
+            raise ValueError("The squares of column do not fit in a float. Change its unit.")
         self._mix, self._factor = mix, unit / weight
         self.statistic = observed @ mix.T * self._factor
         weights = _effects(n, weight, quadratic(mix, products), quadratic(mix, by_point))
@@ -96,9 +97,9 @@ class Cells:
         """The result's columns, each of shape (rings, mixes)."""
         return {
             "n_pairs": np.broadcast_to(self.n_pairs[:, None], self.z.shape),
-            "statistic": self.statistic,
-            "expected": np.full(self.z.shape, self.expected),
-            "std": self.std,
+            "statistic": self.statistic * self._size,
+            "expected": np.full(self.z.shape, self.expected * self._size),
+            "std": self.std * self._size,
             "z": self.z,
             "p_value": 2 * scipy.special.ndtr(-np.abs(self.z)),
         }

@@ -78,6 +78,7 @@ class Classes:
         cap = math.inf if max_distance is None else space.length(max_distance, "max_distance")
         if not pd.api.types.is_list_like(classes):
             return cls(None, whole(classes, "classes", most=MAX_CLASSES), spacing, cap)
+        classes = list(classes)
         whole(len(classes), "len(classes)", least=0, most=MAX_CLASSES + 1)
         edges = np.array([space.length(edge, "An edge in classes", zero=True) for edge in classes])
         if len(edges) < 2 or (np.diff(edges) <= 0).any():

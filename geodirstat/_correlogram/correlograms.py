@@ -211,7 +211,7 @@ class _Correlogram(Estimator[pd.DataFrame], DirectionKeywords):
         facts = {
             "Observations": f"{self._size:,}",
             "Statistic": f"{STATISTICS[self.statistic]}, under {self.assumption}",
-            "Distances": f"{len(self.edges_) - 1} classes to {space.words(self.edges_[-1])}",
+            "Classes": f"{len(self.edges_) - 1}, up to {space.words(self.edges_[-1])}",
             **({"Bearings": self._bearings.angles.words()} if self._layout.labels else {}),
             "Significant": (
                 f"{result['significant'].sum():,} of {result['p_value'].count():,} at "

@@ -329,9 +329,13 @@ def _finish_shaded(ax: "Axes", cells: _Cells, shapes: Any, middles: Array, size:
         which = (cells.rows["sign"] == sign).to_numpy()
         for shade, color, label in ((~dark, INK, _MARKS[sign]["label"]), (dark, "white", None)):
             places = middles[..., which & shade].ravel()
-            ax.plot(places.real, places.imag, marker, color=color, ms=size, mew=0.7, label=label)
+            ax.plot(
+                places.real, places.imag, marker, color=color, ms=size, mew=size / 7, label=label
+            )
     _legend(ax, "Significant")
     colorbar(ax, shapes, cells.name)
+    if cells.sense < 0:
+        shapes.colorbar.ax.set_ylim(bottom=max(shapes.norm.vmin, 0))
 
 
 def _legend(ax: "Axes", title: str) -> None:
@@ -355,7 +359,8 @@ def _dial(
     shown = np.arange(len(radii))[::-step]
     sides = (-1) ** np.arange(len(shown)) if len(shown) > 6 else np.ones(len(shown))
     ax.set_xticks(radii[shown] * sides, [edges[i] for i in shown], fontsize="x-small")
-    ax.tick_params(color=GREY)
+    crowded = (sides > 0).sum() * max(map(len, edges)) > (28 if whole else 42)
+    ax.tick_params(color=GREY, labelrotation=90 * crowded)
     if whole:
         ax.vlines(radii[shown] * sides, -reach, 0, colors=GREY, lw=0.5, ls=":", zorder=0)
     ax.set_xlabel(f"Upper edge of each distance class ({cells.unit})", parse_math=False)

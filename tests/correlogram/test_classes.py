@@ -108,3 +108,10 @@ def test_any_partition_into_blocks_gives_the_same(field, estimator):
     blocks = [estimator._read(part, number)[1] for number, part in enumerate(parts)]
     parted = estimator._measure(InMemory(space, blocks, Workers()))
     pd.testing.assert_frame_equal(parted, whole, rtol=1e-9)
+
+
+def test_a_nearly_straight_transect_is_right_or_nan(rng):
+    frame, off = points(np.c_[:30, np.zeros(30)], y=rng.normal(size=30)), [0.001, 0.1, 0.3, 45]
+    result = frame.dirstat.bearing_correlogram("y", [0, 2], bearings=off)
+    z = frame.dirstat.correlogram("y", [0, 2])["z"].item()
+    assert_allclose(result["z"], [np.nan, np.nan, z, z], rtol=1e-5)

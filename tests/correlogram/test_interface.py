@@ -100,6 +100,8 @@ def test_bad_keywords(lattice, method, keywords, message):
 def test_other_refusals(lattice, monkeypatch):
     with pytest.raises(ValueError, match="'flat' is constant"):
         lattice.assign(flat=2).dirstat.bearing_analysis(["y", "flat"])
+    with pytest.raises(ValueError, match="Change its unit"):
+        lattice.dirstat.correlogram(lattice["y"] * 1e200, statistic="semivariance")
     with pytest.raises(ValueError, match="columns is empty"):
         lattice.dirstat.bearing_analysis([])
     with pytest.raises(ValueError, match="is constant"):
