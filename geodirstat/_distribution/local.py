@@ -200,7 +200,9 @@ class _Neighbourhoods:
         leave_out: bool = False,
     ) -> Floats:
         """The local mean of each row; NaN where nothing is in reach."""
-        values = np.vstack([self.sample.weight, rows * self.sample.weight])
+        values = np.empty((1 + len(rows), len(self.sample)))
+        values[0] = self.sample.weight
+        np.multiply(rows, values[0], out=values[1:])
         sums = self._sums(weights, at, values, None, leave_out).linear
         return sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)
 

@@ -59,11 +59,13 @@ def highest_modes(coefficients: Complexes, most: int) -> Modes:
     here, there = slope[row, cell], slope[row, (cell + 1) % size]
     theta, step = (cell + here / (here - there)) * (TAU / size), TAU / size
 
-    # Newton's method, kept within the cell. The first is a column for the integral.
-    factors = np.stack([1j * (k > 0) / np.maximum(k, 1), k > 0, -1j * k, -(k**2)], axis=1) / math.pi
-    own = coefficients[row]
+    # Newton's method, kept within the cell. Products by einsum start no threads of their own.
+    own = np.ascontiguousarray(coefficients.T).take(row, axis=1)
+    factors = np.stack([-1 / np.maximum(k, 1), k**0, k, -(k**2)]) * (k > 0) / math.pi
     for _ in range(2):
-        integral, height, slope, bend = ((own * waves(-theta, len(k))) @ factors).real.T
+        terms = _turned(own, -theta)
+        height, bend = np.einsum("fk,kp->fp", factors[1::2], terms.real)
+        integral, slope = np.einsum("fk,kp->fp", factors[::2], terms.imag)
         moved = theta - slope / np.where(bend == 0, np.inf, bend)
         move = np.clip(moved, cell * step, (cell + 1) * step) - theta
         theta = theta + move
@@ -85,8 +87,12 @@ def highest_modes(coefficients: Complexes, most: int) -> Modes:
     return Modes(row[peak], rank, theta[peak], height[peak], share)
 
 
-def waves(theta: Floats, terms: int) -> Complexes:
-    """exp(ikθ) for k below ``terms``, with a row for each θ."""
-    powers = np.empty((len(theta), terms), dtype=complex)
-    powers[:, 0], powers[:, 1:] = 1, unit_vectors(theta)[:, None]
-    return np.cumprod(powers, axis=1, out=powers)
+def _turned(coefficients: Complexes, theta: Floats) -> Complexes:
+    """Row k of ``coefficients`` times exp(ikθ), with the powers found by doubling."""
+    powers, wave, done = np.empty_like(coefficients), unit_vectors(theta), 1
+    powers[0] = 1
+    while done < len(powers):
+        more = powers[done : 2 * done]
+        np.multiply(powers[: len(more)], wave, out=more)
+        wave, done = wave * wave, 2 * done
+    return np.multiply(powers, coefficients, out=powers)
