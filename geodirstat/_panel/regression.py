@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 Found = dict[str, Array]
 #: The numbers that a block of targets should hold at a time, to stay in the cache.
 _BLOCK = 2**18
-#: With this many sums for each entity, a whole block of the engine's would keep Ctrl-C waiting.
-_WIDE = 2**11
+#: At this many products for each pair, a whole block of the engine's would keep Ctrl-C waiting.
+#: It is then shared among the threads in pieces of `_PIECE` products.
+_COSTLY, _PIECE = 2**11, 2e8
 
 
 def aicc(rss: float, n: float, k: float) -> float:
@@ -116,15 +117,17 @@ class Regression:
     def over(self, weights: Weights, work: Callable[[Ints, Hoods], Found]) -> Found:
         """``work(targets, hoods)`` on blocks of targets, joined."""
         system = self.system
+        cost = system.width + (self.cov_type == "cluster") * 4 * system.rows.size / len(system)
 
         def cut(targets: Ints, matrix: "csr_array") -> list[tuple[Ints, Hoods]]:
             hoods = Hoods.of(matrix, system.classes)
-            return [(targets[p], hoods[p]) for p in slices(len(hoods), _BLOCK / system.width)]
+            size = min(_BLOCK / system.width, _PIECE / cost * len(hoods) / max(matrix.nnz, 1))
+            return [(targets[part], hoods[part]) for part in slices(len(hoods), size)]
 
         def do(piece: tuple[Ints, Hoods]) -> tuple[Ints, Found]:
             return piece[0], work(*piece)
 
-        if system.width < _WIDE:
+        if cost < _COSTLY:
             blocks: Iterable[Any] = weights.map(lambda *block: list(map(do, cut(*block))))
         else:
             blocks = (self.workers.quiet().map(do, pieces, "") for pieces in weights.map(cut))
