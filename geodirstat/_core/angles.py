@@ -58,6 +58,11 @@ class Angles:
         return self.turn / self.fold
 
     @property
+    def is_time(self) -> bool:
+        """Whether the angles are positions on a clock, which no map turns."""
+        return self.cycle is not None or self.units == "hours"
+
+    @property
     def sense(self) -> int:
         """1 if the user's angles grow with theta, -1 if they run the other way."""
         return _CONVENTIONS[self.convention][1]

@@ -23,7 +23,7 @@ from geodirstat._correlogram.pairs import Block, InMemory, Pairs, refuse_too_man
 from geodirstat._correlogram.values import centred, permuted_sums, simulated
 from geodirstat._frames import columns, results
 from geodirstat._frames.bearing import Bearings
-from geodirstat._frames.directions import DirectionKeywords
+from geodirstat._frames.directions import DirectionKeywords, check_keywords
 from geodirstat._frames.estimator import Estimator, estimator, report
 from geodirstat._frames.sample import Sample, read_sample
 from geodirstat._neighbors.window import Window
@@ -89,7 +89,7 @@ class _Layout:
 
 @dataclass(eq=False, repr=False)
 class _Correlogram(Estimator[pd.DataFrame], DirectionKeywords):
-    """What the three share: `_prepare`, then `_read` each block, then `_measure` their pairs."""
+    """What the three share: `_check`, `_read` into a `_block`, and `_finish` from its pairs."""
 
     column: Column
     classes: Any = 15
@@ -115,20 +115,22 @@ class _Correlogram(Estimator[pd.DataFrame], DirectionKeywords):
 
     def _fit(self, frame: gpd.GeoDataFrame) -> pd.DataFrame:
         space, workers = space_of(frame.crs), Workers.of(self.n_jobs, self.progress)
-        self._prepare(frame)
-        sample, block = self._read(frame)
+        self._check(frame)
+        sample = self._read(frame)
+        block = self._block(sample)
         self._ids, self._xy = frame.index[sample.rows], sample.xy
         reach = math.sqrt(Ruler.of(space, block.box).limits(self._classes.cap))
         refuse_too_many(block, reach, self._permutations, "Set max_distance, or a smaller one.")
-        return self._measure(InMemory(space, [block], workers))
+        return self._finish(InMemory(space, block, workers))
 
-    def _prepare(self, frame: gpd.GeoDataFrame) -> None:
+    def _check(self, frame: gpd.GeoDataFrame) -> None:
         """Check the keywords against the CRS of ``frame``, which may be empty."""
         space = space_of(frame.crs)
         circular = option(self.statistic, "statistic", STATISTICS) == "circular"
         normal = (
             option(self.assumption, "assumption", ("randomization", "normality")) == "normality"
         )
+        check_keywords(self)
         if circular and normal:
             raise ValueError("Directions are not normal. Use assumption='randomization'.")
         if not circular and (self.axial or self.wrap or self.na_values is not None):
@@ -153,18 +155,20 @@ class _Correlogram(Estimator[pd.DataFrame], DirectionKeywords):
                 "convert the data with to_crs(4326)."
             )
 
-    def _read(self, frame: gpd.GeoDataFrame, number: int = 0) -> tuple[Sample, Block]:
-        """The usable rows of the data, or of one of their partitions."""
+    def _read(self, frame: gpd.GeoDataFrame) -> Sample:
         rows: dict[str, Any] = {"location": self.location, "missing": self.missing}
         if self.statistic == "circular":
-            sample = read_sample(frame, direction=(self.column, self), **rows)
+            return read_sample(frame, direction=(self.column, self), **rows)
+        return read_sample(frame, values={"column": self.column}, **rows)
+
+    def _block(self, sample: Sample) -> Block:
+        if self.statistic == "circular":
             values = np.stack([np.cos(sample.theta), np.sin(sample.theta)])
         else:
-            sample = read_sample(frame, values={"column": self.column}, **rows)
             values = sample.values["column"][None]
-        return sample, Block.of(sample.space, sample.xy, values, number)
+        return Block.of(sample.space, sample.xy, values)
 
-    def _measure(self, pairs: Pairs) -> pd.DataFrame:
+    def _finish(self, pairs: Pairs) -> pd.DataFrame:
         """Run the passes, and make the result."""
         space, layout = pairs.space, self._layout
         pairs, moments = centred(pairs, [columns.label(self.column, "column")])

@@ -102,13 +102,13 @@ class BearingAnalysis(Estimator[pd.DataFrame]):
 
     def _fit(self, frame: gpd.GeoDataFrame) -> pd.DataFrame:
         space, workers = space_of(frame.crs), Workers.of(self.n_jobs, self.progress)
-        self._prepare(frame)
-        _, block = self._read(frame)
+        self._check(frame)
+        block = self._block(self._read(frame))
         fix = "Take a sample of the rows, or use gradient, which needs no pairs."
         refuse_too_many(block, math.inf, self._permutations, fix)
-        return self._measure(InMemory(space, [block], workers))
+        return self._finish(InMemory(space, block, workers))
 
-    def _prepare(self, frame: gpd.GeoDataFrame) -> None:
+    def _check(self, frame: gpd.GeoDataFrame) -> None:
         """Check the keywords against the CRS and the columns of ``frame``, which may be empty."""
         space = space_of(frame.crs)
         self._bearings = Bearings.of(Angles.of(self.units, self.convention, True), "grid", space)
@@ -121,14 +121,15 @@ class BearingAnalysis(Estimator[pd.DataFrame]):
         names = [f"columns[{i}]" for i in range(len(given))] if len(given) > 1 else ["columns"]
         self._columns = dict(zip(names, given, strict=True))
 
-    def _read(self, frame: gpd.GeoDataFrame, number: int = 0) -> tuple[Sample, Block]:
-        """The usable rows of the data, or of one of their partitions."""
-        rows: dict[str, Any] = {"location": self.location, "missing": self.missing}
-        sample = read_sample(frame, values=self._columns, **rows)
-        values = np.stack(list(sample.values.values()))
-        return sample, Block.of(sample.space, sample.xy, values, number)
+    def _read(self, frame: gpd.GeoDataFrame) -> Sample:
+        return read_sample(
+            frame, values=self._columns, location=self.location, missing=self.missing
+        )
 
-    def _measure(self, pairs: Pairs) -> pd.DataFrame:
+    def _block(self, sample: Sample) -> Block:
+        return Block.of(sample.space, sample.xy, np.stack(list(sample.values.values())))
+
+    def _finish(self, pairs: Pairs) -> pd.DataFrame:
         """Run the passes, and make the result."""
         pairs, moments = centred(pairs, [label(v, name) for name, v in self._columns.items()])
         self._size, ruler = moments.size, Ruler.of(pairs.space, pairs.each(lambda b: b.box))

@@ -25,6 +25,7 @@ from geodirstat._frames.directions import (
     UNITS,
     DirectionKeywords,
     Directions,
+    check_keywords,
     read_directions,
 )
 from geodirstat._frames.sample import read_sample
@@ -175,7 +176,7 @@ def graph(
     )
     directions = _directions(frame, space, bearing, keywords)
     bearings, angles = directions.bearings, directions.bearings.angles
-    if bearings.is_time:
+    if bearings.angles.is_time:
         raise ValueError("bearing holds times, which point nowhere on a map. Give directions.")
     if angles.axial and not axial:
         raise ValueError("bearing holds axes, which have no ahead or behind. Use axial=True.")
@@ -197,7 +198,7 @@ def graph(
     block = Block.of(space, sample.xy, np.empty((0, len(sample))))
     ruler = Ruler.of(space, block.box)
     if not near:
-        warn_of_coincident(ruler.coincident(InMemory(space, [block], workers)), "are not linked")
+        warn_of_coincident(ruler.coincident(InMemory(space, block, workers)), "are not linked")
     heading = bearings.on_map(sample.xy, directions.theta[sample.rows]) / angles.fold
     heading = heading + math.pi * (angles.convention == "from")
     links = Links(space, sample.xy, heading, float(ruler.limits(near)), math.inf, tolerance, axial)
@@ -208,6 +209,7 @@ def _directions(
     frame: gpd.GeoDataFrame, space: Space, bearing: Any, keywords: DirectionKeywords
 ) -> Directions:
     """Each row's bearing, from a column or from one value for all."""
+    check_keywords(keywords)
     angles = Angles.of(keywords.units, keywords.convention, False)
     spelt = isinstance(bearing, str) and text.angle(text.normal(bearing), angles) is not None
     if isinstance(bearing, numbers.Real) or (spelt and bearing not in frame):

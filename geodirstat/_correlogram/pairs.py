@@ -10,7 +10,7 @@ is a row ``(low, high]`` of squares.
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
@@ -38,15 +38,15 @@ class Block(NamedTuple):
     #: None on the plane.
     radius: float | None
     #: Different for each block of the data.
-    number: int
+    number: int = 0
 
     @classmethod
-    def of(cls, space: Space, xy: Floats, values: Floats, number: int = 0) -> "Block":
+    def of(cls, space: Space, xy: Floats, values: Floats) -> "Block":
         """The places ``xy`` with ``values`` of shape (components, places)."""
         sites = Sites.of(space, xy)
         points, boxes, size = sites.tree
         rows = np.concatenate([points, sites.arranged(values)])
-        return cls(rows, boxes, size, space.radius or None, number)
+        return cls(rows, boxes, size, space.radius or None)
 
     @property
     def values(self) -> Floats:
@@ -111,23 +111,31 @@ class Pairs(Protocol):
 
 @dataclass(frozen=True)
 class InMemory:
-    """The `Pairs` of blocks that are at hand."""
+    """The `Pairs` of one block that is at hand."""
 
     space: Space
-    blocks: Sequence[Block]
+    block: Block
     workers: Workers
 
     def each(self, function: Callable[[Block], T]) -> list[T]:
         """See `Pairs`."""
-        return [function(block) for block in self.blocks]
+        return [function(self.block)]
 
     def mapped(self, function: Callable[[Block], Block]) -> Self:
         """See `Pairs`."""
-        return replace(self, blocks=self.each(function))
+        return replace(self, block=function(self.block))
 
     def total(self, work: Pass) -> Terms:
         """See `Pairs`."""
-        return functools.reduce(add, self.each(lambda b: sweep(work, b, self.blocks, self.workers)))
+        block = self.block
+
+        def piece(part: slice) -> Terms:
+            return work.reduced(block, part, work.between(block, part, block))
+
+        load = _loads(block, work.reach).max() + 512
+        size = min(2e8 / work.cost / load, max(block.size / 16, 512), 8192)
+        pieces = slices(block.size, max(size // LEAF, 1) * LEAF)
+        return functools.reduce(add, self.workers.map(piece, pieces, work.label))
 
 
 def add(a: Terms, b: Terms) -> Terms:
@@ -135,33 +143,19 @@ def add(a: Terms, b: Terms) -> Terms:
     return tuple(x + y for x, y in zip(a, b, strict=True))
 
 
-def sweep(work: Pass, targets: Block, sources: Sequence[Block], workers: Workers) -> Terms:
-    """The reduced sums of a block of targets. ``sources`` are all in its reach, itself included."""
-    sources = [block for block in sources if block.number >= targets.number or not work.once]
-
-    def piece(part: slice) -> Terms:
-        terms = functools.reduce(add, (work.between(targets, part, block) for block in sources))
-        return work.reduced(targets, part, terms)
-
-    loads = sum(_loads(targets, block, work.reach) for block in sources)
-    size = min(2e8 / work.cost / (np.max(loads) + 512), max(targets.size / 16, 512), 8192)
-    pieces = slices(targets.size, max(size // LEAF, 1) * LEAF)
-    return functools.reduce(add, workers.map(piece, pieces, work.label))
-
-
 def refuse_too_many(block: Block, reach: float, permutations: int, fix: str) -> None:
     """Refuse a job on one block that would take hours. Ten permutations cost about one pass."""
-    pairs = float(_loads(block, block, reach).mean()) * block.size / 2
+    pairs = float(_loads(block, reach).mean()) * block.size / 2
     within_limit(pairs, MAX_PAIRS / 2, "pairs of points", fix)
     fix = f"Use fewer permutations. {fix}"
     within_limit(pairs * permutations, 5 * MAX_PAIRS, "permuted pairs of points", fix)
 
 
-def _loads(targets: Block, sources: Block, reach: float) -> Floats:
+def _loads(block: Block, reach: float) -> Floats:
     """The sources that a target is measured against, in a sample of the targets."""
     from geodirstat._neighbors.tree_loops import leaves_in_reach
 
-    boxes = targets.boxes[len(targets.boxes) // 2 :][: -(-targets.size // LEAF)]
-    leaves = np.empty(len(sources.boxes), np.int64)
+    boxes = block.boxes[len(block.boxes) // 2 :][: -(-block.size // LEAF)]
+    leaves = np.empty(len(block.boxes), np.int64)
     probes = boxes[:: max(len(boxes) // 128, 16)]
-    return np.array([leaves_in_reach(sources.boxes, box, reach, leaves) for box in probes]) * LEAF
+    return np.array([leaves_in_reach(block.boxes, box, reach, leaves) for box in probes]) * LEAF

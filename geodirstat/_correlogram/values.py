@@ -120,10 +120,9 @@ def permuted_sums(
     sectors: Floats | None,
     form: str,
 ) -> Iterator[Floats]:
-    """The sums of `Permuted`, a few of ``count`` permutations at a time. Many share a pass."""
-    if not (isinstance(pairs, InMemory) and len(pairs.blocks) == 1):
-        raise ValueError("permutations need all the rows in memory. Use permutations=0.")
-    values, quiet = pairs.blocks[0].values, replace(pairs, workers=pairs.workers.quiet())
+    """The sums of `Permuted` in memory, a few of ``count`` permutations at a time."""
+    assert isinstance(pairs, InMemory)
+    values, quiet = pairs.block.values, replace(pairs, workers=pairs.workers.quiet())
     most = min(max(3.2e7 // values.size, 16), 512)
     batches = slices(count, 16 * math.ceil(count / math.ceil(count / most) / 16))
     for batch in pairs.workers.track(batches, Permuted.label, len(batches)):

@@ -5,20 +5,21 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from geodirstat._core.checks import counted, show, warn
-from geodirstat._core.types import Column
+from geodirstat._core.types import Column, Floats
 from geodirstat._distribution.zones import in_zones
 from geodirstat._frames.bearing import Bearings
 from geodirstat._frames.columns import as_frame
 from geodirstat._frames.directions import DirectionKeywords
 from geodirstat._frames.estimator import Estimator, Frame, report
+from geodirstat._frames.groups import labels
+from geodirstat._frames.missing import PART
 from geodirstat._frames.sample import Sample, read_sample
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    pass
 
 
 @dataclass(eq=False, repr=False)
@@ -51,12 +52,8 @@ class Distribution(Estimator[Frame], DirectionKeywords):
         )
         if zoned:
             sample, self._zones = in_zones(sample, as_frame(by, "by"))
-        if not sample.weight.all() and (empty := sample.groups.sum(sample.weight) == 0).any():
-            labels = sample.groups.labels()
-            warn(
-                f"All weights are zero in {counted(int(empty.sum()), 'group')}, which therefore "
-                f"cannot be described: {show([labels[i] for i in np.flatnonzero(empty)])}."
-            )
+        if PART.get() is None and not sample.weight.all():
+            warn_of_weightless(sample.groups.keys, sample.groups.sum(sample.weight))
         return sample
 
     def _attrs(
@@ -78,9 +75,11 @@ class Distribution(Estimator[Frame], DirectionKeywords):
         shown = table.select_dtypes(exclude="geometry")
         return report(title, self._facts | facts, pd.DataFrame(shown))
 
-    def _summary(self) -> str:
-        return self._report(type(self).__name__, self._result)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the result, and return the Axes."""
-        raise TypeError(f"{type(self).__name__} gives a table, and has no picture.")
+def warn_of_weightless(keys: pd.DataFrame, weight: Floats) -> None:
+    """Name the groups whose total weight is zero, if there are any."""
+    if (empty := weight == 0).any():
+        warn(
+            f"All weights are zero in {counted(int(empty.sum()), 'group')}, which therefore "
+            f"cannot be described: {show(labels(keys[empty]))}."
+        )

@@ -111,7 +111,7 @@ class Rose(Distribution[gpd.GeoDataFrame]):
         if bins % angles.fold:
             raise ValueError(f"bins={bins} must be even for axial data, whose petals are in pairs.")
         width = angles.turn / bins
-        if bearings.is_time:
+        if bearings.angles.is_time:
             return bins // angles.fold, width / 2
         return bins // angles.fold, (bins % 4) / 4 * width * (angles.convention == "math")
 
@@ -179,7 +179,7 @@ def _calms(sample: Sample) -> Bools:
     """Which rows had no wind. A time is never calm."""
     assert sample.directions is not None
     assert sample.directions.calm is not None
-    if sample.bearings.is_time:
+    if sample.angles.is_time:
         return np.isnan(sample.directions.theta[sample.rows])
     weightless = (sample.weight == 0) & (sample.angles.convention == "from")
     return sample.directions.calm[sample.rows] | weightless
@@ -206,12 +206,13 @@ def _petals(
     """Sectors of rings, from ``reach[0]`` to ``reach[1]``."""
     angles, space = bearings.angles, bearings.space
     dial = Angles(
-        angles.units, "math" if angles.convention == "math" and not bearings.is_time else "compass"
+        angles.units,
+        "math" if angles.convention == "math" and not bearings.angles.is_time else "compass",
     )
     width = TAU / (count * angles.fold)
     arc = np.linspace(-width / 2, width / 2, math.ceil(width / math.radians(3)) + 1)
     heading = dial.theta(direction)
-    if not bearings.is_time and bearings.north == "true":
+    if not bearings.angles.is_time and bearings.north == "true":
         heading = space.to_grid(centres, heading)
     inner, outer = np.repeat(reach[:, :, None], len(arc), axis=2)
     turn, length = np.concatenate([arc, arc[::-1]]), np.hstack([outer, inner])

@@ -86,10 +86,16 @@ class GroupSums:
         scale, width = max(part.scale for part in parts), parts[0].cells.width
 
         def joined(tables: list[Mapping[str, Floats]]) -> dict[str, Floats]:
+            """A part may lack a sum, as one without lines lacks their length."""
             pairs = list(zip(tables, (part.scale / scale for part in parts), strict=True))
             return {
-                name: np.concatenate([t[name] * unit ** _POWERS.get(name, 1) for t, unit in pairs])
-                for name in tables[0]
+                name: np.concatenate(
+                    [
+                        t.get(name, 0 * t["weight"]) * unit ** _POWERS.get(name, 1)
+                        for t, unit in pairs
+                    ]
+                )
+                for name in dict.fromkeys(name for table in tables for name in table)
             }
 
         own_codes = np.split(codes, np.cumsum([len(part) for part in parts])[:-1])

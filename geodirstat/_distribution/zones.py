@@ -10,6 +10,7 @@ import shapely
 from geodirstat._core.types import Ints
 from geodirstat._frames import columns, geometry
 from geodirstat._frames.groups import Groups
+from geodirstat._frames.missing import PART, EmptyPartError
 from geodirstat._frames.sample import Sample
 from geodirstat._space import Sphere, space_of
 
@@ -37,6 +38,8 @@ def in_zones(sample: Sample, zones: gpd.GeoDataFrame) -> tuple[Sample, Ints]:
 
     zone, row = shapely.STRtree(shapely.points(x, y)).query(shapes, predicate="intersects")
     if not len(row):
+        if PART.get() is not None:
+            raise EmptyPartError
         raise ValueError(
             "No feature lies in any zone of by. Check that both have the right CRS, and location."
         )

@@ -27,10 +27,11 @@ from geodirstat._ellipse.laws import (
     radius_terms,
 )
 from geodirstat._ellipse.radial import fit_radial
-from geodirstat._ellipse.rows import Means, Rows, labels
+from geodirstat._ellipse.rows import Means, Rows
 from geodirstat._frames import results
 from geodirstat._frames.bearing import Bearings
 from geodirstat._frames.estimator import estimator, report
+from geodirstat._frames.groups import labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

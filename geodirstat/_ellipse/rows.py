@@ -15,7 +15,7 @@ from geodirstat._core.checks import counted, show, warn
 from geodirstat._core.moments import ratio
 from geodirstat._core.types import Array, Bools, Floats, Ints
 from geodirstat._core.workers import Workers, slices
-from geodirstat._frames.groups import Groups
+from geodirstat._frames.groups import labels
 from geodirstat._frames.sample import Sample
 from geodirstat._space import Space
 
@@ -114,11 +114,6 @@ class Means:
 def _mean_terms(part: Part) -> Iterable[Floats]:
     yield from (np.ones(len(part.xy)), part.weight, part.weight_square)
     yield from part.space.embed(part.xy) * part.weight
-
-
-def labels(keys: pd.DataFrame) -> list[Any]:
-    """The key of each of some groups."""
-    return Groups(np.arange(len(keys)), keys).labels()
 
 
 def warn_of(faults: Mapping[str, Bools], noun: str, names: Callable[[Bools], Any]) -> None:

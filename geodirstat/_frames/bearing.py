@@ -46,7 +46,7 @@ class Bearings:
     def record(self, direction_columns: Iterable[Hashable]) -> dict[str, Any]:
         """What a result's attrs need, so that later calls read these columns rightly."""
         angles, crs = self.angles, self.space.crs
-        on_grid = self.north == "grid" and crs is not None and not self.is_time
+        on_grid = self.north == "grid" and crs is not None and not self.angles.is_time
         return {
             "units": angles.units,
             "convention": angles.convention,
@@ -58,26 +58,21 @@ class Bearings:
             "direction_columns": list(direction_columns),
         }
 
-    @property
-    def is_time(self) -> bool:
-        """Whether the angles are positions on a clock, which no map turns."""
-        return self.angles.cycle is not None or self.angles.units == "hours"
-
     def on_map(self, xy: Floats, theta: Floats) -> Floats:
         """Theta at ``xy``, from the map's own north."""
-        if self.north == "grid" or self.is_time:
+        if self.north == "grid" or self.angles.is_time:
             return theta
         return self.space.to_grid(xy, theta / self.angles.fold) * self.angles.fold
 
     def off_map(self, xy: Floats, theta: Floats) -> Floats:
         """The inverse of `on_map`."""
-        if self.north == "grid" or self.is_time:
+        if self.north == "grid" or self.angles.is_time:
             return theta
         return self.space.to_true(xy, theta / self.angles.fold) * self.angles.fold
 
     def warn_if_north_matters(self, xy: Floats) -> None:
         """Call before drawing these angles as geometry at ``xy``."""
-        if not self.assumed or self.is_time or not len(xy):
+        if not self.assumed or self.angles.is_time or not len(xy):
             return
         xy = xy[:: len(xy) // 500 + 1]
         up = np.full(len(xy), np.pi / 2)

@@ -58,6 +58,12 @@ class Directions:
     calm: Bools | None = None
 
 
+def check_keywords(keywords: DirectionKeywords) -> None:
+    """Check the keywords that only some kinds of column use."""
+    option(keywords.cycle, "cycle", CYCLES)
+    flag(keywords.wrap, "wrap")
+
+
 def read_directions(
     frame: gpd.GeoDataFrame,
     space: Space,
@@ -71,8 +77,7 @@ def read_directions(
     inherited = inherited_record(frame, direction)
     bearings = _bearings(keywords, inherited, space, own=direction is None)
     angles = bearings.angles
-    option(keywords.cycle, "cycle", CYCLES)
-    wrap = flag(keywords.wrap, "wrap")
+    check_keywords(keywords)
     codes = _no_data_codes(keywords.na_values)
 
     if direction is None:
@@ -97,7 +102,7 @@ def read_directions(
         return Directions(replace(bearings, angles=angles), theta)
 
     values, calm = _angles(column, what, angles, codes)
-    _check_range(values, frame.index, what, angles, wrap)
+    _check_range(values, frame.index, what, angles, keywords.wrap)
     if not inherited:
         _check_plausible(values, what, angles, weighted)
     return Directions(bearings, angles.theta(values), calm=calm)

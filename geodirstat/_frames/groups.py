@@ -67,9 +67,9 @@ class Groups:
         """The sum of real ``values`` in each group."""
         return np.bincount(self.codes, values, len(self))
 
-    def labels(self) -> list[Any]:
-        """Each group's key, for messages and legends: a tuple if there are several columns."""
-        if not len(self.keys.columns):
-            return ["all"]
-        rows = list(self.keys.itertuples(index=False, name=None))
-        return [row[0] if len(row) == 1 else row for row in rows]
+
+def labels(keys: pd.DataFrame) -> list[Any]:
+    """Each group's key, for messages and legends: a tuple if there are several columns."""
+    if not len(keys.columns):
+        return ["all"]
+    return [row[0] if len(row) == 1 else row for row in keys.itertuples(index=False, name=None)]

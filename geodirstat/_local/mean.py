@@ -183,7 +183,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
         )
 
     def _observed(self, sample: Sample) -> Observations:
-        if flag(self.transport, "transport") and sample.bearings.is_time:
+        if flag(self.transport, "transport") and sample.angles.is_time:
             raise ValueError("transport turns directions on the globe, but these are times.")
         return Observations(
             sample.bearings,
@@ -238,7 +238,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
     def _mapped(self, call: str, *, drawn: bool) -> tuple[Field, dict[str, Any]]:
         """The field that all maps of this fit share, and the attrs of one of them."""
         field = self._field = self._field or Field.of(self._source, self._window(call))
-        if drawn and field.bearings.is_time:
+        if drawn and field.bearings.angles.is_time:
             raise ValueError(
                 f"{call} follows directions on the ground, but these are times. "
                 "Map mean_direction as a colour, or use variance_contours."

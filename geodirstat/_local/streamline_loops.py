@@ -174,7 +174,8 @@ def _follow(flow: Flow, trace: Trace, seed: int, sign: float) -> bool:
         if _crowded(flow, trace, q, flow.spacing / 2 or closing / 4, arc):
             break
         p, k1, last = q, k4, _add(flow, trace, q, k4, length, arc, last)
-        h = min(h * min(0.9 * (tolerance / error) ** (1 / 3), 2.0), flow.step)
+        # Steps only halve or double, so that the last digits of the field do not move vertices.
+        h = min(2 * h, flow.step) if error < tolerance / 10 else h
     return False
 
 

@@ -30,7 +30,6 @@ from geodirstat.plot._style import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["bearing_analysis", "bearing_correlogram", "correlogram", "windrose_correlogram"]
 
 STATISTICS = {
     "moran": "Moran's I",

@@ -16,7 +16,6 @@ from geodirstat.plot._style import BLUE, COLORS, FAINT, GREY, INK, SEQUENTIAL, a
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["density", "rose"]
 
 MAX_PANELS = 100
 _POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
@@ -144,10 +143,6 @@ def _angles(record: dict[str, Any]) -> Angles:
     return Angles(**{name: record[name] for name in names if name in record})
 
 
-def _is_time(angles: Angles) -> bool:
-    return angles.cycle is not None or angles.units == "hours"
-
-
 def _unit(angles: Angles) -> str:
     if isinstance(angles.units, str):
         return angles.units.removesuffix("s")
@@ -208,7 +203,7 @@ def _ticks(angles: Angles, sparse: bool) -> tuple[Floats, list[str]]:
         return _MONTH_STARTS, _MONTHS
     if angles.cycle == "week":
         labels = _DAYS
-    elif _is_time(angles):
+    elif angles.is_time:
         labels = [f"{hour:02}:00" for hour in range(0, 24, 6 if sparse else 3)]
     else:
         labels = (_POINTS[2::-1] + _POINTS[:2:-1]) if angles.convention == "math" else _POINTS
@@ -218,7 +213,7 @@ def _ticks(angles: Angles, sparse: bool) -> tuple[Floats, list[str]]:
 
 def _dial(ax: Any, angles: Angles, sparse: bool = False) -> None:
     """Make polar Axes a compass or a clock face, on which the angle is the user's."""
-    anticlockwise = angles.convention == "math" and not _is_time(angles)
+    anticlockwise = angles.convention == "math" and not angles.is_time
     ax.set_theta_zero_location("E" if anticlockwise else "N")
     ax.set_theta_direction(1 if anticlockwise else -1)
     places, labels = _ticks(angles, sparse)
@@ -229,7 +224,7 @@ def _dial(ax: Any, angles: Angles, sparse: bool = False) -> None:
         ax.set_xticks(places + math.pi / len(places), labels, minor=True, **text)
     else:
         ax.set_xticks(places, labels, **text)
-    ax.tick_params(axis="x", which="both", pad=4 if _is_time(angles) else -1)
+    ax.tick_params(axis="x", which="both", pad=4 if angles.is_time else -1)
     # The spokes lie under the data, and the rings over them.
     ax.xaxis.grid(color=FAINT, linewidth=0.7)
     ax.yaxis.grid(color=INK, alpha=0.45, linewidth=0.6, linestyle=(0, (1, 2.5)))

@@ -19,12 +19,10 @@ from geodirstat._space import Sphere, space_of
 from geodirstat._space.ellipses import Ellipses
 from geodirstat.plot import _style
 from geodirstat.plot._legend import legend
-from geodirstat.plot._sphere import sphere
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["ellipses", "probability", "sphere"]
 
 _COLUMNS = ["center_x", "center_y", "semi_major", "semi_minor", "orientation"]
 #: A probability plot shows about this many points of a group, and always the last few.

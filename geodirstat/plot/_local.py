@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import Collection
 
-__all__ = ["arrows", "bandwidth", "streamlines"]
 
 _SCORES = {"cv": "Cross-validation score", "aicc": "AICc", "bic": "BIC", "gcv": "GCV"}
 _HEAD = {"headwidth": 4, "headlength": 5, "headaxislength": 4.4}

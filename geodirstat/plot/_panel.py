@@ -15,7 +15,6 @@ from geodirstat.plot import _style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["coefficients"]
 
 MAX_MAPS = 48
 _NOT_SIGNIFICANT = "#C4C4C4"

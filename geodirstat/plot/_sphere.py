@@ -10,7 +10,7 @@ import pandas as pd
 from geodirstat._core.checks import number, option
 from geodirstat._core.docs import documented
 from geodirstat._core.types import Bools, Floats
-from geodirstat._frames.groups import Groups
+from geodirstat._frames.groups import labels
 from geodirstat._frames.sample import Sample
 from geodirstat._space import Space
 from geodirstat.plot import _style
@@ -90,7 +90,7 @@ def sphere(
     marks, names = [], []
     if named:
         marks = [ax.scatter([], [], s=20, color=color) for color in colors]
-        names = Groups(codes, estimator._keys).labels()
+        names = labels(estimator._keys)
 
     shade = colors if named else _style.VERMILION
     marks.append(

@@ -1,5 +1,6 @@
 """Distance classes and sectors, and the sums over several blocks."""
 
+import dask_geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
 
 import geodirstat
-from geodirstat._core.workers import Workers
 from geodirstat._correlogram import classes
-from geodirstat._correlogram.pairs import InMemory
-from geodirstat._space import space_of
 
 
 def quantiles(apart, count):
@@ -103,10 +101,9 @@ def test_coincident_points_fall_in_no_class(field):
     ids=repr,
 )
 def test_any_partition_into_blocks_gives_the_same(field, estimator):
-    whole, space = estimator.fit(field).to_frame(), space_of(field.crs)
-    parts = [field.iloc[:1], field.iloc[1:40], field.iloc[40:]]
-    blocks = [estimator._read(part, number)[1] for number, part in enumerate(parts)]
-    parted = estimator._measure(InMemory(space, blocks, Workers()))
+    whole, keywords = estimator.fit(field).to_frame(), estimator.get_params()
+    parts = dask_geopandas.from_geopandas(field, npartitions=4)
+    parted = getattr(parts.dirstat, whole.attrs["dirstat"]["method"])(**keywords)
     pd.testing.assert_frame_equal(parted, whole, rtol=1e-9)
 
 

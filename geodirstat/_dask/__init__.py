@@ -1,0 +1,1 @@
+"""``.dirstat`` on dask-geopandas. Only `hook` is imported before Dask is."""

@@ -1,0 +1,76 @@
+"""Local means from partitions."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import geopandas as gpd
+
+from geodirstat._dask.partitions import Partitions, for_tasks, refuse
+from geodirstat._frames.bearing import Bearings
+from geodirstat._frames.results import Places
+from geodirstat._frames.sample import Sample
+from geodirstat._local import LocalMean
+from geodirstat._local.vectors import Observations
+from geodirstat._neighbors.search import Choice, score_table, unsized_window
+
+T = TypeVar("T")
+
+
+def local_mean(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
+    """``dirstat.local_mean``, at some places."""
+    if given.get("at") is None:
+        raise ValueError(
+            "On a Dask frame local_mean needs at=, a GeoSeries or GeoDataFrame of places that fit "
+            "in memory, such as dirstat.grid() of a sample."
+        )
+    model, parts = _fitted(data, given)
+    return model._described(Places.at(model.at, parts.space, model.missing), model.keep)
+
+
+def streamlines(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
+    """``dirstat.streamlines``."""
+    later = {name: given.pop(name) for name in ("seeds", "spacing") if name in given}
+    return _fitted(data, given)[0].streamlines(**later)
+
+
+def variance_contours(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
+    """``dirstat.variance_contours``."""
+    later = {name: given.pop(name) for name in ("levels",) if name in given}
+    return _fitted(data, given)[0].variance_contours(**later)
+
+
+def _fitted(data: Any, given: dict[str, Any]) -> tuple[LocalMean, Partitions]:
+    refuse(given, adaptive=False, bootstrap=0, graph=None, search=None)
+    model, reader = LocalMean(**given), LocalMean(**for_tasks(given)).set_params(at=None)
+    if str(model.bandwidth).isalpha() or isinstance(model.anisotropy, str):
+        raise ValueError(
+            "On a Dask frame bandwidth and anisotropy must be given, such as bandwidth='20 km'. "
+            "To choose them, fit LocalMean to sample(frac=..., random_state=0).compute(), and "
+            "read bandwidth_; more data support a somewhat smaller one."
+        )
+    model._check()
+    reader._check()
+    parts = Partitions(data, given, reader._read)
+    bandwidth = parts.space.length(model.bandwidth, "bandwidth")
+    window = replace(unsized_window(model), bandwidth=bandwidth)
+    model._settle(_Source(parts, reader), Choice(window, None, score_table({})))
+    return model, parts
+
+
+@dataclass(frozen=True)
+class _Source:
+    parts: Partitions
+    reader: LocalMean
+
+    @property
+    def bearings(self) -> Bearings:
+        return self.parts.bearings
+
+    def reduce(self, work: Callable[[Observations], T], merge: Callable[[Sequence[T]], T]) -> T:
+        return self.parts.reduce(partial(_on_observations, self.reader, work), merge)
+
+
+def _on_observations(reader: LocalMean, work: Callable[[Observations], T], sample: Sample) -> T:
+    return work(reader._observed(sample))
