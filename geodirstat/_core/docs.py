@@ -24,6 +24,14 @@ def documented(target: F) -> F:
     return target
 
 
+def in_reading_order(parameters: Iterable[inspect.Parameter]) -> list[inspect.Parameter]:
+    """Positional parameters as they stand, then a method's own keywords, then the shared ones."""
+    place = {name: i for i, name in enumerate(_SHARED)}
+    return sorted(
+        parameters, key=lambda p: (p.kind, place.get(p.name, -1) * (p.kind == p.KEYWORD_ONLY))
+    )
+
+
 def compose(names: Iterable[str], docstring: str, *others: str) -> str:
     """``docstring`` with a Parameters section for ``names``, drawn from ``others`` too."""
     known = dict(_SHARED)

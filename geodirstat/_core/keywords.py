@@ -1,4 +1,4 @@
-"""The keywords that mean the same everywhere, each described once."""
+"""The keywords that mean the same everywhere, each described once, in the order of signatures."""
 
 KEYWORDS = """
 direction : column, array, (u, v) or None
@@ -8,11 +8,41 @@ direction : column, array, (u, v) or None
 weight : column or array, optional
     Not negative. Its scale changes no result but sums of weight. A Series is aligned on the
     index.
+by : column or list of columns, optional
+    One result for each group, with the keys as ordinary columns, sorted.
+entity : column, optional
+    Which place each row of a panel belongs to.
+time : column, optional
+    Each row's period: numbers, dates or labels. Without it the data are a cross-section.
+data : DataFrame, optional
+    The panel in long form, when the frame is a map with one row for each ``entity``.
+bandwidth : distance, int or {"cv", "aicc", "bic"}
+    A distance such as ``"400 km"``; with ``adaptive=True`` a number of neighbours, the point
+    itself counted; or the criterion to choose it by.
+kernel : {"gaussian", "exponential", "bisquare", "tricube", "boxcar"}
+    How weight falls with distance. The last three end at the bandwidth.
+adaptive : bool
+    True to make each kernel reach as far as its ``bandwidth``-th nearest observation.
+search : (low, high), list or array, optional
+    A tuple bounds the automatic choice of bandwidth. A list or array is scored value by value.
+anisotropy : (bearing, ratio) or "auto", optional
+    The kernel reaches ``ratio`` times further along ``bearing``, in compass degrees, than across
+    it. ``"auto"`` chooses both with the bandwidth.
+p : float
+    The Minkowski power of distance on a plane: 2 is the straight line, and 1 is Manhattan.
+graph : libpysal Graph or W, optional
+    Weights to use in place of a kernel, matched on ids. The self-weight is 1 where it gives none.
+at : GeoSeries or GeoDataFrame, optional
+    Where to evaluate, in any CRS. By default at each input row.
+bootstrap : int
+    The number of resamples behind standard errors and intervals, or 0 for none.
+confidence : float
+    The level of intervals, between 0 and 1.
+alternative : {"greater", "less", "two-sided"}
+    ``"greater"`` looks for neighbours that are alike.
 counts : bool
     True if weights count identical observations, so that the sample size is their sum.
     Otherwise it is Kish's effective size.
-by : column or list of columns, optional
-    One result for each group, with the keys as ordinary columns, sorted.
 units : {"degrees", "radians", "grads", "hours"} or float
     A number is the length of one full turn.
 convention : {"compass", "from", "math"}
@@ -27,47 +57,17 @@ axial : bool
 north : {"true", "grid"}, optional
     Which north the angles start from on a projected CRS. By default true north for
     ``convention="from"``, else grid north.
-location : {"start", "end", "centroid"}, optional
-    Where a line or polygon sits. By default the start of a line that gives its own direction,
-    else the centroid.
-bandwidth : distance, int or {"cv", "aicc", "bic"}
-    A distance such as ``"400 km"``; with ``adaptive=True`` a number of neighbours, the point
-    itself counted; or the criterion to choose it by.
-adaptive : bool
-    True to make each kernel reach as far as its ``bandwidth``-th nearest observation.
-search : (low, high), list or array, optional
-    A tuple bounds the automatic choice of bandwidth. A list or array is scored value by value.
-kernel : {"gaussian", "exponential", "bisquare", "tricube", "boxcar"}
-    How weight falls with distance. The last three end at the bandwidth.
-anisotropy : (bearing, ratio) or "auto", optional
-    The kernel reaches ``ratio`` times further along ``bearing``, in compass degrees, than across
-    it. ``"auto"`` chooses both with the bandwidth.
-graph : libpysal Graph or W, optional
-    Weights to use in place of a kernel, matched on ids. The self-weight is 1 where it gives none.
-at : GeoSeries or GeoDataFrame, optional
-    Where to evaluate, in any CRS. By default at each input row.
-keep : bool or list of columns
-    Input columns to carry into a result that has the same rows.
-missing : {"drop", "raise"}
-    Leave out rows with a missing value or geometry, with one counted warning; or refuse them.
 na_values : list, optional
     No-data codes in the direction column, such as ``[999]``.
 wrap : bool
     True to reduce any angle to one turn without comment.
-entity : column, optional
-    Which place each row of a panel belongs to.
-time : column, optional
-    Each row's period: numbers, dates or labels. Without it the data are a cross-section.
-data : DataFrame, optional
-    The panel in long form, when the frame is a map with one row for each ``entity``.
-p : float
-    The Minkowski power of distance on a plane: 2 is the straight line, and 1 is Manhattan.
-alternative : {"greater", "less", "two-sided"}
-    ``"greater"`` looks for neighbours that are alike.
-bootstrap : int
-    The number of resamples behind standard errors and intervals, or 0 for none.
-confidence : float
-    The level of intervals, between 0 and 1.
+location : {"start", "end", "centroid"}, optional
+    Where a line or polygon sits. By default the start of a line that gives its own direction,
+    else the centroid.
+keep : bool or list of columns
+    Input columns to carry into a result that has the same rows.
+missing : {"drop", "raise"}
+    Leave out rows with a missing value or geometry, with one counted warning; or refuse them.
 random_state : int or numpy.random.Generator, optional
     The same seed gives the same result on any number of threads.
 n_jobs : int

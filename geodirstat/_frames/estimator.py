@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geodirstat._core.checks import suggestion
-from geodirstat._core.docs import documented
+from geodirstat._core.docs import documented, in_reading_order
 from geodirstat._frames import columns, results
 
 if TYPE_CHECKING:
@@ -34,6 +34,9 @@ class NotFittedError(ValueError, AttributeError):
 def estimator(cls: E) -> E:
     """Give a class a constructor that stores its fields, and a docstring that lists them all."""
     dataclass(cls, eq=False, repr=False)
+    signature = inspect.signature(cls.__init__)  # type: ignore[misc]
+    parameters = in_reading_order(list(signature.parameters.values())[1:])
+    cls.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return documented(cls)
 
 
