@@ -33,18 +33,16 @@ def summary():
     mine = ours(lambda: data.dirstat.summary("direction", by="group"), 5)
     theirs = peer(lambda: data.groupby("group")["direction"].apply(by_scipy), 2)
     gap = agree(mine.answer[["mean_direction", "circular_std"]], theirs.answer.tolist(), 1e-9)
-    yield faster(
-        "`summary`, median included", size, mine, "groupby-apply of SciPy", theirs, 10, gap
-    )
+    yield faster("summary, median included", size, mine, "groupby-apply of SciPy", theirs, 10, gap)
     base = peer(lambda: read_and_sort(data), 3)
-    yield costs("`summary`", size, mine, "reading and sorting", base, 4)
+    yield costs("summary", size, mine, "reading and sorting", base, 4)
 
     globe = data.set_crs(4326)
     timed = ours(lambda: globe.dirstat.summary("direction", by="group"))
-    yield costs("`summary`, longitude and latitude", size, timed, "reading and sorting", base, 4)
+    yield costs("summary, longitude and latitude", size, timed, "reading and sorting", base, 4)
     tenth = sample(MILLION // 10, 1000)
     small = ours(lambda: tenth.dirstat.summary("direction", by="group"))
-    yield costs("`summary`", size, mine, "a tenth of the size", small, 15)
+    yield costs("summary", size, mine, "a tenth of the size", small, 15)
 
 
 def kernel_sum(degrees, kappa):
@@ -71,17 +69,17 @@ def density():
 
     theirs, name = peer(direct), "direct kernel sum, given κ"
     gap = agree(curve.answer["density"], theirs.answer, 1e-9)
-    yield faster("`density`, automatic κ", size, curve, name, theirs, 20, gap)
+    yield faster("density, automatic κ", size, curve, name, theirs, 20, gap)
     gap = agree(peaks.answer["direction"][0], theirs.answer.argmax(), 0.5)
-    yield faster("`modes`, automatic κ", size, peaks, name, theirs, 20, gap)
+    yield faster("modes, automatic κ", size, peaks, name, theirs, 20, gap)
     tuned = peer(lambda: kernel_sum(data["direction"].to_numpy(), kappa))
     gap = agree(curve.answer["density"], tuned.answer, 1e-9)
     name, ratio = "the same sum by matrix products", tuned.seconds / curve.seconds
-    yield Row("`density`, automatic κ", size, curve, name, ratio, difference=gap)
+    yield Row("density, automatic κ", size, curve, name, ratio, difference=gap)
     small = ours(lambda: tenth.dirstat.density("direction"))
-    yield costs("`density`", size, curve, "a tenth of the size", small, 10)
+    yield costs("density", size, curve, "a tenth of the size", small, 10)
     small = ours(lambda: tenth.dirstat.modes("direction"))
-    yield costs("`modes`", size, peaks, "a tenth of the size", small, 10)
+    yield costs("modes", size, peaks, "a tenth of the size", small, 10)
 
 
 @benchmark
@@ -92,7 +90,7 @@ def grouped_modes():
         for jobs in (2, 1)
     )
     gap = agree(two.answer["direction"], one.answer["direction"], 0)
-    yield faster("`modes`, automatic κ, two threads", size, two, "one thread", one, 1.7, gap)
+    yield faster("modes, automatic κ, two threads", size, two, "one thread", one, 1.7, gap)
 
 
 @benchmark
@@ -103,14 +101,14 @@ def local_modes():
     small, large, size = sample(20_000), sample(200_000), "200,000 points"
     base = ours(run(small, 0.3), 1)
     two = ours(run(large, 0.3), 1)
-    yield costs("`local_modes`", size, two, "a tenth of the size", base, 12)
+    yield costs("local_modes", size, two, "a tenth of the size", base, 12)
     one = peer(run(large, 0.3, n_jobs=1))
     gap = agree(two.answer["direction_1"], one.answer["direction_1"], 0)
-    yield faster("`local_modes`, two threads", size, two, "one thread", one, 1.7, gap)
+    yield faster("local_modes, two threads", size, two, "one thread", one, 1.7, gap)
     clustered = peer(run(sample(200_000, clustered=True), 0.3))
-    yield costs("`local_modes`, clustered", size, clustered, "even points", two, 2)
+    yield costs("local_modes, clustered", size, clustered, "even points", two, 2)
     globe = peer(run(large.set_crs(4326), "0.3 deg"), 2)
-    yield costs("`local_modes`, longitude and latitude", size, globe, "the plane", two, 2)
+    yield costs("local_modes, longitude and latitude", size, globe, "the plane", two, 2)
 
 
 if __name__ == "__main__":

@@ -111,11 +111,13 @@ def frame(xy: Any, crs: Any = None, **columns: Any) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(xy[:, 0], xy[:, 1]), crs=crs)
 
 
-def main(names: Iterable[str] | None = None) -> None:
-    """Print the table for every benchmark whose module or name contains one of ``names``."""
-    wanted = list(sys.argv[1:] if names is None else names) or [""]
+def main(names: Iterable[str] | None = None) -> str:
+    """Print and return the table of the benchmarks whose module or name has one of ``names``."""
+    wanted, lines = list(sys.argv[1:] if names is None else names) or [""], [HEADER]
     print(HEADER)
     for function in REGISTRY:
         if any(name in f"{function.__module__}.{function.__name__}" for name in wanted):
             for row in function():
+                lines.append(str(row))
                 print(row, flush=True)
+    return "\n".join(lines) + "\n"
