@@ -14,8 +14,7 @@ EXAMPLES = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "examples.py"
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(geodirstat.__path__, "geodirstat.")
-    if not module.name.startswith("geodirstat._accessor")
-    and ">>>" in Path(importlib.util.find_spec(module.name).origin).read_text(encoding="utf-8")
+    if ">>>" in Path(importlib.util.find_spec(module.name).origin).read_text(encoding="utf-8")
 ]
 
 

@@ -16,4 +16,6 @@ Array: TypeAlias = NDArray[Any]
 Column: TypeAlias = Hashable | ArrayLike
 #: A number in the unit of the CRS, or text such as ``"400 km"``.
 Distance: TypeAlias = float | str
+#: West, south, east and north.
+Box: TypeAlias = tuple[float, float, float, float]
 Seed: TypeAlias = int | np.random.Generator | None

@@ -1,57 +1,51 @@
 """``.dirstat`` on a dask-geopandas frame: the same methods, under the same signatures."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
-from geodirstat import _correlogram, _ellipse, _geometry
 from geodirstat._accessor import DirstatAccessor
-from geodirstat._accessor.dispatch import like
 from geodirstat._dask import correlogram, distribution, ellipse, local
-from geodirstat._ellipse.centers import MeanCenter, StandardDistance
+from geodirstat._dispatch import Method
 
-
-def _lazy(function: Callable[..., Any], data: Any, given: dict[str, Any]) -> Any:
-    call = partial(function, **given)
-    return data.map_partitions(call, meta=call(data._meta), enforce_metadata=False)
-
-
-def _in_memory_only(name: str, data: Any, given: dict[str, Any]) -> NoReturn:
-    raise TypeError(
-        f"dirstat.{name}() needs all the rows at once, so a Dask frame does not offer it. Call it "
-        f"on compute(), after a filter or sample(frac=...) if the rows do not fit. "
-        f"{_INSTEAD.get(name, '')}".strip()
-    )
-
-
-_METHODS: dict[str, Callable[[Any, dict[str, Any]], Any]] = {
-    "bearings": partial(_lazy, _geometry.bearings),
-    "segments": partial(_lazy, _geometry.segments),
-    "local_mean": local.local_mean,
-    "streamlines": local.streamlines,
-    "variance_contours": local.variance_contours,
-    "summary": distribution.summary,
-    "density": distribution.density,
-    "modes": distribution.modes,
-    "rose": distribution.rose,
-    "ellipse": partial(ellipse.fit, _ellipse.DeviationalEllipse),
-    "mean_center": partial(ellipse.fit, MeanCenter),
-    "standard_distance": partial(ellipse.fit, StandardDistance),
-    "spherical": partial(ellipse.fit, _ellipse.SphericalSummary),
-    "correlogram": partial(correlogram.fit, _correlogram.Correlogram),
-    "bearing_correlogram": partial(correlogram.fit, _correlogram.BearingCorrelogram),
-    "windrose_correlogram": partial(correlogram.fit, _correlogram.WindroseCorrelogram),
-    "bearing_analysis": partial(correlogram.fit, _correlogram.BearingAnalysis),
+_LAZY = ("bearings", "segments")
+#: For each reduction, what fits its estimator to a Dask frame.
+_FITS: dict[str, Callable[[Any, Any, dict[str, Any]], Any]] = {
+    "local_mean": local.fit_at,
+    "streamlines": local.fit,
+    "variance_contours": local.fit,
+    "summary": distribution.fit_summary,
+    **dict.fromkeys(["density", "modes", "rose"], distribution.fit),
+    **dict.fromkeys(["ellipse", "mean_center", "standard_distance", "spherical"], ellipse.fit),
+    **dict.fromkeys(
+        ["correlogram", "bearing_correlogram", "windrose_correlogram", "bearing_analysis"],
+        correlogram.fit,
+    ),
 }
 _INSTEAD = {
-    "steps": "If each track lies within one partition, call it in map_partitions.",
-    "arrows": "With a fixed length, it can be called in map_partitions.",
-    "uniformity": "summary() gives Rayleigh's test.",
-    "mixture": "modes() gives the main directions.",
-    "median_center": "mean_center() works on all the rows.",
-    "compare_ellipses": "ellipse() fits the normal model to all the rows.",
-    "critical_points": "streamlines() shows where they lie.",
+    "steps": " If each track lies within one partition, call it in map_partitions.",
+    "arrows": " With a fixed length, it can be called in map_partitions.",
+    "uniformity": " summary() gives Rayleigh's test.",
+    "mixture": " modes() gives the main directions.",
+    "median_center": " mean_center() works on all the rows.",
+    "compare_ellipses": " ellipse() fits the normal model to all the rows.",
+    "critical_points": " streamlines() shows where they lie.",
 }
+
+
+def _run(method: Method, data: Any, given: dict[str, Any]) -> Any:
+    if method.name in _LAZY:
+        call = partial(method.target, **given)
+        return data.map_partitions(call, meta=call(data._meta), enforce_metadata=False)
+    if method.name not in _FITS:
+        raise TypeError(
+            f"dirstat.{method.name}() needs all the rows at once, so a Dask frame does not offer "
+            "it. Call it on compute(), after a filter or sample(frac=...) if the rows do not fit."
+            + _INSTEAD.get(method.name, "")
+        )
+    keywords, finish = method.split(given)
+    return finish(_FITS[method.name](method.target, data, keywords))
 
 
 class DaskAccessor:
@@ -61,7 +55,8 @@ class DaskAccessor:
         self._data = data
 
 
-for _name in dir(DirstatAccessor):
-    if not _name.startswith("_"):
-        _run = _METHODS.get(_name, partial(_in_memory_only, _name))
-        setattr(DaskAccessor, _name, like(getattr(DirstatAccessor, _name), _run))
+for _name, _method in vars(DirstatAccessor).items():
+    if isinstance(_method, Method):
+        _twin = replace(_method, run=_run)
+        _twin.name = _name
+        setattr(DaskAccessor, _name, _twin)

@@ -7,7 +7,6 @@ from typing import Any, Self, TypeVar
 
 import dask
 import numpy as np
-import pandas as pd
 from dask.delayed import Delayed
 
 from geodirstat._core.checks import within_limit
@@ -15,6 +14,7 @@ from geodirstat._core.types import Floats
 from geodirstat._core.workers import slices
 from geodirstat._correlogram.pairs import Block, Pass, Terms, add
 from geodirstat._dask.partitions import Outcome, Partitions, refuse, tree
+from geodirstat._frames.columns import as_frame
 from geodirstat._space import Space
 
 T = TypeVar("T")
@@ -25,18 +25,19 @@ MAX_PAIRS = 5e14
 _PIECE = 2048
 
 
-def fit(kind: Any, data: Any, given: dict[str, Any]) -> pd.DataFrame:
-    """The accessor's method that fits ``kind``."""
+def fit(kind: Any, data: Any, given: dict[str, Any]) -> Any:
+    """The fitted estimator."""
     refuse(given, permutations=0)
     model, reader = kind(**given), kind(**given)
-    reader._check(data._meta if data.ndim == 2 else data._meta.to_frame())
+    reader._check(as_frame(data._meta))
     parts = Partitions(data, given, reader._read)
     model._check(parts.empty)
     tasks = parts.tasks(reader._block)
     found = parts.each(tasks, _extent)
     blocks = [dask.delayed(_numbered)(tasks[number], number) for number in found]
     extents = np.array(list(found.values()))
-    return model._finish(_Pairs(parts.space, blocks, extents[:, 0], extents[:, 1:]))
+    model._result = model._finish(_Pairs(parts.space, blocks, extents[:, 0], extents[:, 1:]))
+    return model
 
 
 def _extent(block: Block) -> list[float]:

@@ -9,48 +9,35 @@ import geopandas as gpd
 import pandas as pd
 
 from geodirstat._dask.partitions import Partitions, merged_keys, refuse
-from geodirstat._distribution import CircularDensity, CircularSummary
+from geodirstat._distribution import CircularSummary
 from geodirstat._distribution.base import warn_of_weightless
 from geodirstat._distribution.histogram import Histogram, fine_sums
-from geodirstat._distribution.rose import Rose
 from geodirstat._distribution.sums import GroupSums
 from geodirstat._frames.bearing import Bearings
 from geodirstat._frames.sample import Sample
 
 
-def summary(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
-    """``dirstat.summary``, with the median from the fine histogram."""
+def fit(kind: Any, data: Any, given: dict[str, Any]) -> Any:
+    """The fitted estimator of a density or a rose."""
+    model = kind(**given)
+    (keys, (sums,)), bearings = _pass(data, given, model)
+    model._result = model._finish(sums, keys, bearings)
+    return model
+
+
+def fit_summary(kind: type[CircularSummary], data: Any, given: dict[str, Any]) -> CircularSummary:
+    """The fitted summary, with the median from the fine histogram."""
     refuse(given, bootstrap=0)
-    model = CircularSummary(**given)
+    model = kind(**given)
     (keys, (sums, fine)), bearings = _pass(data, given, model, _median_sums)
-    return model._finish(sums, keys, bearings, Histogram(fine, bearings.angles.fold).median())
-
-
-def density(data: Any, given: dict[str, Any]) -> pd.DataFrame:
-    """``dirstat.density``."""
-    return _finished(data, given, CircularDensity(**given))._result
-
-
-def modes(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
-    """``dirstat.modes``."""
-    later = {name: given.pop(name) for name in ("n_modes",) if name in given}
-    return _finished(data, given, CircularDensity(**given)).modes(**later)
-
-
-def rose(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
-    """``dirstat.rose``."""
-    return _finished(data, given, Rose(**given))._result
+    median = Histogram(fine, bearings.angles.fold).median()
+    model._result = model._finish(sums, keys, bearings, median)
+    return model
 
 
 class _Grouped(NamedTuple):
     keys: pd.DataFrame
     sums: list[GroupSums]
-
-
-def _finished(data: Any, given: dict[str, Any], model: Any) -> Any:
-    (keys, (sums,)), bearings = _pass(data, given, model)
-    model._result = model._finish(sums, keys, bearings)
-    return model
 
 
 def _pass(

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -16,8 +15,8 @@ from geodirstat._frames.sample import Sample
 from geodirstat._space import Space
 
 
-def fit(kind: type[PointPattern], data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
-    """The accessor's method that fits ``kind``."""
+def fit(kind: type[PointPattern], data: Any, given: dict[str, Any]) -> PointPattern:
+    """The fitted estimator."""
     refuse(given, model="normal")
     model, reader = kind(**given), kind(**for_tasks(given))
     parts = Partitions(data, given, reader._read)
@@ -27,7 +26,8 @@ def fit(kind: type[PointPattern], data: Any, given: dict[str, Any]) -> gpd.GeoDa
     def total(terms: Pass) -> Floats:
         return parts.reduce(partial(_sums, whole, terms), np.add.reduce)
 
-    return model._finish(Rows(whole.space, whole.keys, whole.counts, total))
+    model._result = model._finish(Rows(whole.space, whole.keys, whole.counts, total))
+    return model
 
 
 class _Groups(NamedTuple):

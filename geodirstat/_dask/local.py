@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
-import geopandas as gpd
-
 from geodirstat._dask.partitions import Partitions, for_tasks, refuse
 from geodirstat._frames.bearing import Bearings
 from geodirstat._frames.results import Places
@@ -14,36 +12,28 @@ from geodirstat._frames.sample import Sample
 from geodirstat._local import LocalMean
 from geodirstat._local.vectors import Observations
 from geodirstat._neighbors.search import Choice, score_table, unsized_window
+from geodirstat._space import space_of
 
 T = TypeVar("T")
 
 
-def local_mean(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
-    """``dirstat.local_mean``, at some places."""
+def fit_at(kind: type[LocalMean], data: Any, given: dict[str, Any]) -> LocalMean:
+    """A fit with its result at some places."""
     if given.get("at") is None:
         raise ValueError(
             "On a Dask frame local_mean needs at=, a GeoSeries or GeoDataFrame of places that fit "
             "in memory, such as dirstat.grid() of a sample."
         )
-    model, parts = _fitted(data, given)
-    return model._described(Places.at(model.at, parts.space, model.missing), model.keep)
+    model = fit(kind, data, given)
+    places = Places.at(model.at, space_of(data.crs), model.missing)
+    model._result = model._described(places, model.keep)
+    return model
 
 
-def streamlines(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
-    """``dirstat.streamlines``."""
-    later = {name: given.pop(name) for name in ("seeds", "spacing") if name in given}
-    return _fitted(data, given)[0].streamlines(**later)
-
-
-def variance_contours(data: Any, given: dict[str, Any]) -> gpd.GeoDataFrame:
-    """``dirstat.variance_contours``."""
-    later = {name: given.pop(name) for name in ("levels",) if name in given}
-    return _fitted(data, given)[0].variance_contours(**later)
-
-
-def _fitted(data: Any, given: dict[str, Any]) -> tuple[LocalMean, Partitions]:
+def fit(kind: type[LocalMean], data: Any, given: dict[str, Any]) -> LocalMean:
+    """A fit that has made no pass yet, ready for its maps."""
     refuse(given, adaptive=False, bootstrap=0, graph=None, search=None)
-    model, reader = LocalMean(**given), LocalMean(**for_tasks(given)).set_params(at=None)
+    model, reader = kind(**given), kind(**for_tasks(given)).set_params(at=None)
     if str(model.bandwidth).isalpha() or isinstance(model.anisotropy, str):
         raise ValueError(
             "On a Dask frame bandwidth and anisotropy must be given, such as bandwidth='20 km'. "
@@ -56,7 +46,7 @@ def _fitted(data: Any, given: dict[str, Any]) -> tuple[LocalMean, Partitions]:
     bandwidth = parts.space.length(model.bandwidth, "bandwidth")
     window = replace(unsized_window(model), bandwidth=bandwidth)
     model._settle(_Source(parts, reader), Choice(window, None, score_table({})))
-    return model, parts
+    return model
 
 
 @dataclass(frozen=True)

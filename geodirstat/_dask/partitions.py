@@ -2,7 +2,7 @@
 
 import contextvars
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -42,15 +42,15 @@ class Outcome(Generic[T]):
 
 
 class Partitions:
-    """The columns that a call names, and how to read each partition of them into a `Sample`."""
+    """A Dask frame, and how to read each of its partitions into a `Sample`."""
 
     def __init__(
         self, data: Any, given: Mapping[str, Any], read: Callable[[gpd.GeoDataFrame], Sample]
     ) -> None:
         self.empty = columns.as_frame(data._meta)
         self.space = space_of(self.empty.crs)
-        names = dict.fromkeys([*_named_columns(self.empty, given), self.empty.geometry.name])
-        self._data = data[list(names)] if data.ndim == 2 else data
+        _check_columns(self.empty, given)
+        self._data = data
         self._read = read
         self._first: Outcome[Any] | None = None
 
@@ -102,7 +102,8 @@ def merged_keys(parts: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, Ints]:
     return groups.keys, groups.codes
 
 
-def _named_columns(empty: gpd.GeoDataFrame, given: Mapping[str, Any]) -> Iterable[Any]:
+def _check_columns(empty: gpd.GeoDataFrame, given: Mapping[str, Any]) -> None:
+    """Refuse values in place of names, and names of no column, before any work."""
     for argument, value in given.items():
         if argument == "classes" and "column" not in given and isinstance(value, tuple | list):
             value = value[0]
@@ -118,8 +119,6 @@ def _named_columns(empty: gpd.GeoDataFrame, given: Mapping[str, Any]) -> Iterabl
                     f"{type(name).__name__}. Add the values as a column with assign."
                 )
             columns.lookup(empty, name, argument)
-            if name in empty.columns:
-                yield name
 
 
 def _boxed(read: Callable[[Any], Sample], work: Callable[[Sample], T], frame: Any) -> pd.Series:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from geodirstat._core.checks import counted, option, warn, whole
+from geodirstat._core.checks import counted, generator, option, warn, whole
 from geodirstat._core.moments import ROUNDING
-from geodirstat._core.types import Ints
+from geodirstat._core.types import Ints, Seed
 from geodirstat._core.workers import Workers
 from geodirstat._distribution.base import Distribution
 from geodirstat._distribution.em import fit_mixtures, information
@@ -31,12 +31,14 @@ class VonMisesMixture(Distribution[pd.DataFrame]):
     """The directions of each group as a mixture of von Mises laws, fitted by EM.
 
     The result has a row for each group and ``component`` (1 is the largest), with its
-    ``mean_direction``, ``kappa`` and ``share``. No random numbers are used.
+    ``mean_direction``, ``kappa`` and ``share``.
 
     Parameters
     ----------
     n_components : int or {"aic", "bic"}
         The number of components, or the criterion to choose from 1 to 5 by.
+    random_state : int or numpy.random.Generator, optional
+        Accepted as other mixture fitters do. This fit draws no random numbers, so it has no effect.
 
     Attributes
     ----------
@@ -58,11 +60,13 @@ class VonMisesMixture(Distribution[pd.DataFrame]):
     n_components: int | str = "aic"
     _: KW_ONLY
     by: Any = None
+    random_state: Seed = None
     n_jobs: int = -1
     progress: bool | None = None
 
     def _fit(self, frame: gpd.GeoDataFrame) -> pd.DataFrame:
         workers, choice = Workers.of(self.n_jobs, self.progress), self.n_components
+        generator(self.random_state)
         if isinstance(choice, str):
             option(choice, "n_components", CRITERIA)
         else:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geodirstat import plot
 from geodirstat._core.angles import AXIS, COMPASS
-from geodirstat._core.checks import number, option, within_limit
+from geodirstat._core.checks import number, option, warn, within_limit
 from geodirstat._core.moments import ratio
 from geodirstat._core.types import Array, Bools, Floats
 from geodirstat._core.workers import slices
@@ -157,7 +157,14 @@ class DeviationalEllipse(PointPattern):
             if keys.shape[1] > 1
             else np.arange(1, len(keys))
         )
-        start = end - 1
+        start, last = end - 1, keys.iloc[:, -1]
+        if last.dtype.kind == "O" and not isinstance(last.dtype, pd.CategoricalDtype):
+            numbers = pd.to_numeric(last.astype(object), errors="coerce").to_numpy(float)
+            if (numbers[end] < numbers[start]).any():
+                warn(
+                    f"{last.name!r} holds numbers as text, so '10' comes before '9'. "
+                    "Convert it with pandas.to_numeric, and fit again."
+                )
         heading, shift = space.course(center[start], center[end])
         area, orientation = self._result[["ellipse_area", "orientation"]].to_numpy().T
         values = {

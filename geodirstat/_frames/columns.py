@@ -84,7 +84,10 @@ def _aligned(values: pd.Series, index: pd.Index, name: str) -> pd.Series:
 def plain(values: pd.Series) -> pd.Series:
     """A categorical column as its values; any other as it is."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        taken = values.cat.categories.array.take(values.cat.codes.to_numpy(), allow_fill=True)
+        levels = values.cat.categories
+        # Beside a missing value, NumPy's integers would become floats.
+        array = pd.array(levels.to_numpy()) if levels.dtype.kind in "iu" else levels.array
+        taken = array.take(values.cat.codes.to_numpy(), allow_fill=True)
         return pd.Series(taken, values.index, name=values.name)
     return values
 

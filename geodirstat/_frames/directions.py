@@ -7,13 +7,13 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from geodirstat._core.angles import CYCLES, TAU, Angles
 from geodirstat._core.checks import flag, option, show, warn
 from geodirstat._core.types import Bools, Column, Floats
 from geodirstat._frames import columns, geometry, text, times
 from geodirstat._frames.bearing import Bearings
+from geodirstat._frames.missing import PART
 from geodirstat._space import Space
 
 
@@ -26,6 +26,7 @@ class _UnsaidFlag(int):
         return repr(bool(self))
 
 
+_Unsaid = _UnsaidText | _UnsaidFlag
 # The defaults of the keywords that a result's column otherwise supplies.
 UNITS: str = _UnsaidText("degrees")
 CONVENTION: str = _UnsaidText("compass")
@@ -86,6 +87,12 @@ def read_directions(
         assert isinstance(direction, tuple)
         u, v = (columns.read_numbers(frame, part, name) for part in direction)
         u = np.where(_coded(u, codes) | _coded(v, codes), np.nan, u)
+        if (suspect := (u == v) & np.isin(np.abs(u), (999, 9999, 99999))).any():
+            warn(
+                f"Both components are {show(np.unique(u[suspect]))} in "
+                f"{columns.rows(frame.index, suspect)}. If that is a no-data code, list it in "
+                "na_values."
+            )
         size = np.hypot(u, v)
         theta = np.where(size > 0, np.arctan2(v, u) * angles.fold, np.nan)
         return Directions(bearings, theta, size, size == 0)
@@ -97,10 +104,22 @@ def read_directions(
     if column.dtype.kind not in "iuf" and codes:
         column = column.mask(column.isin(codes))
     if (moments := times.as_times(column, what, local=True)) is not None:
+        if keywords.cycle == "day" and moments.is_normalized and moments.nunique() > 2:
+            warn(
+                f"{what} holds dates with no time of day, so all count as midnight. "
+                "Did you mean cycle='week' or cycle='year'?"
+            )
         angles = replace(angles, units=CYCLES[keywords.cycle], cycle=keywords.cycle)
         theta = angles.theta(times.in_cycle(moments, keywords.cycle))
         return Directions(replace(bearings, angles=angles), theta)
 
+    if keywords.cycle not in ("day", angles.cycle):
+        raise ValueError(
+            f"cycle={keywords.cycle!r} is for datetimes, but {what} holds none. Convert it with "
+            "pandas.to_datetime, or give the length of one turn, such as units=12 for months."
+        )
+    if not inherited:
+        _warn_if_record_is_lost(frame, direction, keywords)
     values, calm = _angles(column, what, angles, codes)
     _check_range(values, frame.index, what, angles, keywords.wrap)
     if not inherited:
@@ -115,9 +134,32 @@ def inherited_record(frame: pd.DataFrame, direction: Column) -> dict[str, Any]:
         record, direction = direction.attrs.get("dirstat"), direction.name
         if isinstance(record, dict) and record.get("method") == "bearings":
             return record
-    if isinstance(record, dict) and columns.is_name(direction):
-        return record if direction in record.get("direction_columns", ()) else {}
+    while isinstance(record, dict) and direction is not None and columns.is_name(direction):
+        # The column that a result was made from keeps its meaning if it was carried along.
+        carried = record.get("keep") and not record.get("at") and not record.get("cycle")
+        source = [record.get("direction")] if carried else []
+        if direction in [*record.get("direction_columns", ()), *source]:
+            return record
+        record = record.get("parent")
     return {}
+
+
+def _warn_if_record_is_lost(
+    frame: pd.DataFrame, direction: Column, keywords: DirectionKeywords
+) -> None:
+    """Warn of what looks like a result's column, if nothing says how to read it."""
+    settings = keywords.units, keywords.convention, keywords.axial
+    if not (isinstance(direction, str) and all(isinstance(s, _Unsaid) for s in settings)):
+        return
+    siblings = {"mean_direction": {"resultant_length", "circular_variance"}}
+    if PART.get() is not None:
+        siblings["bearing"] = {"length"}
+    if direction in siblings and siblings[direction] <= set(frame):
+        warn(
+            f"{direction!r} looks like a result that has lost the attrs that say how to read it, "
+            "as happens in join, merge, to_file and Dask's Parquet files. It is read as compass "
+            "degrees, not axial. Pass the convention, units and axial that made it."
+        )
 
 
 def _bearings(
@@ -125,7 +167,7 @@ def _bearings(
 ) -> Bearings:
     def setting(name: str) -> Any:
         value = getattr(keywords, name)
-        return inherited.get(name, value) if isinstance(value, _UnsaidText | _UnsaidFlag) else value
+        return inherited.get(name, value) if isinstance(value, _Unsaid) else value
 
     angles = Angles.of(setting("units"), setting("convention"), setting("axial"))
     if angles.units == inherited.get("units"):
@@ -143,7 +185,7 @@ def _is_components(direction: Column, frame: pd.DataFrame) -> bool:
 
 def _line_headings(frame: gpd.GeoDataFrame, space: Space, north: str) -> Floats:
     lines = geometry.is_line(frame)
-    if not lines.any() and not shapely.is_missing(geometry.shapes(frame)).all():
+    if not (lines.any() or PART.get() is not None or frame.geometry.isna().all()):
         raise ValueError(
             "direction is None, which takes the bearing of each line, but there are no lines. "
             "Name the column of directions; for polygons use dirstat.segments() or "

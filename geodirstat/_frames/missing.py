@@ -62,6 +62,14 @@ class EmptyPartError(Exception):
 PART: ContextVar[list[Tally] | None] = ContextVar("part", default=None)
 
 
+def refuse_in_part(problem: str, tool: str) -> None:
+    """Refuse what only the whole column can settle, if just one part of it is being read."""
+    if PART.get() is not None:
+        raise ValueError(
+            f"{problem}, which one partition alone may misread. Convert it first, with {tool}."
+        )
+
+
 def usable_rows(index: pd.Index, lacks: Mapping[str, Bools], missing: str) -> Ints:
     """The positions of the rows that lack nothing, after one warning about the others."""
     option(missing, "missing", ("drop", "raise"))

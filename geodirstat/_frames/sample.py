@@ -11,11 +11,16 @@ import numpy as np
 import pandas as pd
 
 from geodirstat._core.angles import Angles
-from geodirstat._core.checks import flag
+from geodirstat._core.checks import flag, warn
 from geodirstat._core.types import Array, Bools, Column, Floats, Ints
 from geodirstat._frames import columns, geometry
 from geodirstat._frames.bearing import Bearings
-from geodirstat._frames.directions import DirectionKeywords, Directions, read_directions
+from geodirstat._frames.directions import (
+    DirectionKeywords,
+    Directions,
+    inherited_record,
+    read_directions,
+)
 from geodirstat._frames.groups import Groups, read_keys
 from geodirstat._frames.missing import PART, usable_rows
 from geodirstat._space import Space, space_of
@@ -95,6 +100,12 @@ def read_sample(
     weights = None if weight is None else columns.read_weights(frame, weight)
     keys = read_keys(frame, by)
     numbers = {name: columns.read_numbers(frame, v, name) for name, v in (values or {}).items()}
+    for name, column in (values or {}).items():
+        if column is not None and inherited_record(frame, column):
+            warn(
+                f"{columns.label(column, name)} holds directions, but is read as plain numbers, "
+                "in which 359° is far from 1°. Use a correlogram with statistic='circular'."
+            )
     own = direction is not None and direction[0] is None
     xy = geometry.locate(frame, space, location, own=own)
 

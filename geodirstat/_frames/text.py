@@ -12,6 +12,7 @@ import pandas as pd
 from geodirstat._core.angles import COMPASS, Angles
 from geodirstat._core.checks import show
 from geodirstat._core.types import Floats, Ints
+from geodirstat._frames.missing import refuse_in_part
 
 BLANK = frozenset({"", "NA", "N/A", "#N/A", "NAN", "NAT", "NULL", "NONE", "<NA>"})
 NO_DIRECTION = BLANK | {"VRB", "VARIABLE", "CALM"}
@@ -68,6 +69,7 @@ def numbers(values: dict[int, object], what: str) -> Floats:
             f"{what} holds text that is not a number: {show([values[i] for i in sorted(unread)])}. "
             "Mend those cells, or set them to NaN to leave the rows out."
         )
+    refuse_in_part(f"{what} holds numbers as text, with commas or spaces", "str.replace and astype")
     marks = [mark for mark in ".," if not unfit[mark]]
     doubtful = [values[i] for i, word in written.items() if "," in word]
     if not marks or (len(marks) == 2 and doubtful):

@@ -12,11 +12,16 @@ from geodirstat._core.checks import show
 from geodirstat._core.types import Floats
 from geodirstat._frames import text
 from geodirstat._frames.columns import plain
+from geodirstat._frames.missing import refuse_in_part
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/.])\d{1,2}\1\d{1,2}(?!\d)")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
 _MONTH_NAME = re.compile(r"(?=.*\d{4}).*\b(JAN|FEB|MAR|APR|MAY|JU[NL]|AUG|SEP|OCT|NOV|DEC)")
-_ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$")
+# A time of day, then its zone by name, by offset or by both.
+_ZONE = re.compile(
+    r"((?:\d:\d\d(?::\d\d)?|T\d{4,6})(?:\.\d+)?(?: ?[AP]M)?)"
+    r"( ?(?:Z|UTC|[A-Z]{2,4}T))?( ?[+-]\d\d?(?::?\d\d)?)?(?: \(.*\))?(?= |$)"
+)
 
 
 def as_times(values: pd.Series, what: str, *, local: bool) -> pd.DatetimeIndex | None:
@@ -34,14 +39,16 @@ def as_times(values: pd.Series, what: str, *, local: bool) -> pd.DatetimeIndex |
         return None
 
     codes, uniques = text.distinct(values, what)
-    first = next((v for v in uniques.values() if text.normal(v) not in text.BLANK), None)
+    first = next((v for v in uniques.values() if text.normal(v) not in text.NO_DIRECTION), None)
     if not (isinstance(first, datetime.date) or _is_date(text.normal(first))):
         return None
     if not isinstance(first, str):
         # Equal instants in different zones compare equal, but their clocks differ.
         codes, uniques = text.distinct(values.map(str, na_action="ignore"), what)
     words = [text.normal(value) for value in uniques.values()]
-    parsed = _parse([_ZONE.sub(r"\1", w) for w in words] if local else words, what)
+    # A name beside an offset must go too: the parser reads GMT+2 as two hours behind.
+    kept = r"\1" if local else lambda match: match[1] + (match[3] or match[2] or "")
+    parsed = _parse([_ZONE.sub(kept, word) for word in words], what)
     return parsed.take(codes, allow_fill=True, fill_value=pd.NaT)
 
 
@@ -66,7 +73,9 @@ def _parse(words: list[str], what: str) -> pd.DatetimeIndex:
                 dates[rest], format="mixed", dayfirst=order, errors="coerce", utc=True
             )
             times[rest] = loose.tz_convert(None).to_numpy()
-    failed = [words[i] for i in np.flatnonzero(np.isnat(times)) if words[i] not in text.BLANK]
+    failed = [
+        words[i] for i in np.flatnonzero(np.isnat(times)) if words[i] not in text.NO_DIRECTION
+    ]
     if failed:
         raise ValueError(
             f"{what} holds dates, and text that is not one: {show(failed)}. "
@@ -80,6 +89,10 @@ def _day_first(words: list[str], what: str) -> bool:
     fields = [(int(m[1]), int(m[3]), w) for w in words if (m := _YEAR_LAST.match(w))]
     day_first = [word for first, _, word in fields if first > 12]
     month_first = [word for _, second, word in fields if second > 12]
+    if fields:
+        refuse_in_part(
+            f"{what} holds dates as text, with the year last", "dask.dataframe.to_datetime"
+        )
     doubtful = [word for first, second, word in fields if first != second]
     if doubtful and bool(day_first) == bool(month_first):
         raise ValueError(

@@ -6,7 +6,9 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
+from geodirstat._core.checks import show
 from geodirstat._core.docs import documented
+from geodirstat._core.moments import ratio
 from geodirstat._core.types import Column, Distance, Floats
 from geodirstat._frames import columns, geometry
 from geodirstat._frames.directions import (
@@ -66,18 +68,28 @@ def arrows(
         na_values=na_values,
         wrap=wrap,
     )
+    offered = frame.attrs.get("dirstat", {}).get("direction_columns")
+    if offered and isinstance(direction, str) and direction not in [*frame, *frame.index.names]:
+        raise KeyError(
+            f"direction={direction!r} is not a column. This result's directions are in "
+            f"{show(offered)}: name one, as in arrows({offered[0]!r})."
+        )
     scaled = _is_column(frame, length)
+    # Calms that are scaled by their speed are not drawn, so they need no warning: as if weighted.
     sample = read_sample(
         frame,
         direction=(direction, keywords),
-        weight=columns.read_weights(frame, length, "length") if scaled else None,
+        weight=np.ones(len(frame)) if scaled else None,
+        values={"length": columns.read_weights(frame, length, "length")} if scaled else None,
         location=location,
         missing=missing,
     )
     space, rule = sample.space, sample.bearings
     fixed = not (scaled or length is None)
     longest = space.length(length, "length") if fixed else _gap(space, sample.xy)
-    lengths = longest * (sample.weight / sample.weight.max() if scaled else sample.weight > 0)
+    assert sample.directions is not None
+    sizes = sample.values.get("length", 1.0) * ~np.isnan(sample.directions.theta[sample.rows])
+    lengths = longest * ratio(sizes, sizes.max())
 
     if direction is not None:
         rule.warn_if_north_matters(sample.xy)

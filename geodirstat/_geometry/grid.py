@@ -8,11 +8,11 @@ import shapely
 
 from geodirstat._core.checks import flag, within_limit
 from geodirstat._core.docs import documented
-from geodirstat._core.types import Array, Bools, Distance, Floats
+from geodirstat._core.types import Array, Bools, Box, Distance, Floats
 from geodirstat._frames import geometry
 from geodirstat._frames.columns import as_frame
 from geodirstat._frames.results import record, table
-from geodirstat._space import Space, Sphere, antimeridian, space_of
+from geodirstat._space import Plane, Space, Sphere, antimeridian, space_of
 
 MAX_POINTS = 5e7
 _ALONG = 30
@@ -44,7 +44,9 @@ def grid(
     vertices = vertices[~np.isnan(vertices[:, 0] + vertices[:, 1])]
     if not len(vertices):
         raise ValueError("The frame is empty or has no geometry, so there is nothing to cover.")
-    width, height = space.extent(vertices)
+    box = _box(geometry.shapes(frame), vertices, space)
+    across, up = space.scale(np.clip(0, box[1], box[3]))
+    width, height = float((box[2] - box[0]) * across), (box[3] - box[1]) * up
     if spacing is None:
         step = max(width, height) / _ALONG or 1.0
     else:
@@ -53,9 +55,9 @@ def grid(
     unit = " (a plain number is in metres here)" * bool(space.radius)
     within_limit(count, MAX_POINTS, "grid points", f"Use a larger spacing{unit}.")
 
-    xy = _rows_of_points(space, space.bounds(vertices), step)
+    xy = _rows_of_points(space, box, step)
     if flag(clip, "clip"):
-        xy = xy[_inside(geometry.shapes(frame), vertices, space, xy, step)]
+        xy = xy[_inside(geometry.shapes(frame), vertices, space, box, xy, step)]
         if not len(xy):
             raise ValueError(
                 f"No point of a grid with a spacing of {space.words(step)} falls inside the data. "
@@ -67,7 +69,16 @@ def grid(
     return table({}, attrs, shapes=shapely.points(xy), space=space)
 
 
-def _rows_of_points(space: Space, box: tuple[float, float, float, float], step: float) -> Floats:
+def _box(shapes: Array, vertices: Floats, space: Space) -> Box:
+    """The data's bounds. A polygon over half a turn wide, like a world box, is meant as drawn."""
+    areas = shapely.get_parts(shapes[np.isin(shapely.get_type_id(shapes), geometry.POLYGONS)])
+    west, _, east, _ = shapely.bounds(areas).T
+    if isinstance(space, Sphere) and (east - west > space.half_turn).any():
+        return Plane().bounds(vertices)
+    return space.bounds(vertices)
+
+
+def _rows_of_points(space: Space, box: Box, step: float) -> Floats:
     """Rows centred in the box."""
     west, south, east, north = box
     dy = step / space.scale(0)[1]
@@ -82,9 +93,11 @@ def _rows_of_points(space: Space, box: tuple[float, float, float, float], step: 
     return np.column_stack([np.clip((west + east) / 2 + place * dx[row], west, east), y[row]])
 
 
-def _inside(shapes: Array, vertices: Floats, space: Space, xy: Floats, step: float) -> Bools:
-    """Which of the points ``xy``, in the box of `Space.bounds`, lie in the data's outline."""
-    west, _, east, _ = space.bounds(vertices)
+def _inside(
+    shapes: Array, vertices: Floats, space: Space, box: Box, xy: Floats, step: float
+) -> Bools:
+    """Which of the points ``xy``, in ``box``, lie in the data's outline."""
+    west, _, east, _ = box
 
     def in_box(coordinates: Floats) -> Floats:
         if not isinstance(space, Sphere):

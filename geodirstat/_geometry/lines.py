@@ -1,6 +1,7 @@
 """The bearings of lines and polygons, whole or piece by piece."""
 
 from dataclasses import replace
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -114,13 +115,12 @@ def segments(
     real = length > 0
     values = {"bearing": rule.angles.direction(heading[real] * rule.angles.fold)}
     lines = geometry.straight_lines(start[real], end[real], space)
-    result = with_lines(frame.take(owner[real]), lines, values | {"length": length[real]})
-    result.attrs = {"dirstat": record("segments", rule.record(["bearing"]))}
-    return result
+    attrs = record("segments", rule.record(["bearing"]))
+    return with_lines(frame.take(owner[real]), lines, values | {"length": length[real]}, attrs)
 
 
 def with_lines(
-    parents: gpd.GeoDataFrame, lines: Array, values: dict[str, Floats]
+    parents: gpd.GeoDataFrame, lines: Array, values: dict[str, Floats], attrs: dict[str, Any]
 ) -> gpd.GeoDataFrame:
     """The rows of ``parents`` with new geometry and further columns, and none of their own lost."""
     name, crs = parents.active_geometry_name, parents.crs
@@ -132,4 +132,8 @@ def with_lines(
         table = table.rename(columns={column: free})
     table = table.assign(**values)
     table[name] = gpd.array.GeometryArray(lines, crs)
-    return gpd.GeoDataFrame(table, geometry=name)
+    result, before = gpd.GeoDataFrame(table, geometry=name), parents.attrs.get("dirstat", {})
+    result.attrs = {
+        "dirstat": attrs | ({"parent": before} if before.get("direction_columns") else {})
+    }
+    return result

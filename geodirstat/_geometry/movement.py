@@ -90,10 +90,9 @@ def steps(
     named = [*sample.groups.keys.columns, *[order] * columns.is_name(order)]
     carried = [name for name in dict.fromkeys(named + kept_columns(frame, keep)) if name in frame]
     parents = frame[[*carried, frame.active_geometry_name]].take(sample.rows[leaves])
-    result = with_lines(parents, geometry.straight_lines(start, end, space), values)
     settings = {"order": order if columns.is_name(order) else None, "by": by}
-    result.attrs = {"dirstat": record("steps", settings | rule.record(["bearing"]))}
-    return result
+    attrs = record("steps", settings | rule.record(["bearing"]))
+    return with_lines(parents, geometry.straight_lines(start, end, space), values, attrs)
 
 
 def _sequence(frame: pd.DataFrame, order: Column) -> tuple[Array, Bools]:

@@ -89,7 +89,7 @@ def store(frame: pd.DataFrame) -> Stored:
     options = {"FID": fields.claim("fid")}
     if spatial:
         options["GEOMETRY_NAME"] = name = fields.claim("geom")
-        table[name] = frame.geometry.array
+        table[name] = _without_rings(frame.geometry.array)
         table, record["has_crs"] = gpd.GeoDataFrame(table, geometry=name), frame.crs is not None
         if "geometry" in data:
             # pyogrio reads the geometry into a column of that name.
@@ -98,6 +98,13 @@ def store(frame: pd.DataFrame) -> Stored:
             for item in [*columns, *record.get("index", ())]:
                 item["field"] = moved if item["field"] == "geometry" else item["field"]
     return Stored(table, json.dumps(record, allow_nan=False), options)
+
+
+def _without_rings(shapes: gpd.array.GeometryArray) -> gpd.array.GeometryArray:
+    """Rings as closed lines. GeoPackage has no such type, and GDAL crashes on a layer of them."""
+    rings, shapes = shapes.geom_type == "LinearRing", shapes.copy()
+    shapes[rings] = gpd.array.from_wkb(gpd.array.to_wkb(shapes[rings]), shapes.crs)
+    return shapes
 
 
 def restore(table: pd.DataFrame, metadata: str) -> pd.DataFrame:

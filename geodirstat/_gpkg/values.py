@@ -73,8 +73,7 @@ def store(column: pd.Series, what: str) -> tuple[pd.Series, dict[str, Any]]:
     """A column that GDAL keeps whole, and the ``dtype`` and ``encoding`` that restore it."""
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        nullable = column.astype("Int64") if dtype.categories.dtype.kind == "i" else plain(column)
-        field, how = store(nullable, what)
+        field, how = store(plain(column), what)
         categories = {"values": pack(dtype.categories.tolist()), "ordered": bool(dtype.ordered)}
         return field, {**how, "categories": categories}
     if isinstance(dtype, gpd.array.GeometryDtype):

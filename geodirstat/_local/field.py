@@ -10,7 +10,7 @@ import numpy as np
 
 from geodirstat._core.checks import warn
 from geodirstat._core.moments import unit_vectors
-from geodirstat._core.types import Complexes, Floats
+from geodirstat._core.types import Box, Complexes, Floats
 from geodirstat._frames.bearing import Bearings
 from geodirstat._local.vectors import LocalSums, Observations, Source
 from geodirstat._neighbors.engine import Neighbors
@@ -21,8 +21,6 @@ from geodirstat._space import Space, Sphere
 #: Cells to a bandwidth, cells along the longer side at least, and nodes at most.
 _FINENESS, _FEWEST, MAX_NODES = 6, 128, 2e6
 _PROBES = 1000
-
-Box = tuple[float, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -78,13 +76,14 @@ class Field:
         return np.abs(mean) * unit_vectors(self.bearings.on_map(xy, np.angle(mean)))
 
     @cached_property
-    def bandwidth(self) -> float:
-        """The typical bandwidth, as a distance."""
+    def bandwidths(self) -> tuple[float, float]:
+        """A narrow and the widest bandwidth at the observations, as distances."""
         if not self.window.adaptive:
-            return self.window.bandwidth
+            return self.window.bandwidth, self.window.bandwidth
         data, probes = self.source, Sites.of(self.space, self.probes)
         assert isinstance(data, Observations)
-        return float(np.median(Neighbors(data.sites, self.window, data.workers, probes).bandwidths))
+        found = Neighbors(data.sites, self.window, data.workers, probes).bandwidths
+        return float(np.quantile(found, 0.02)), float(found.max())
 
     @cached_property
     def gap(self) -> float:
@@ -99,14 +98,16 @@ class Field:
     @cached_property
     def size(self) -> float:
         """The longer side of the data's bounds, or the bandwidth round a single place."""
-        return max(self.space.extent(self.outline)) or self.bandwidth or 1.0
+        return max(self.space.extent(self.outline)) or self.bandwidths[1] or 1.0
 
     @cached_property
     def raster(self) -> Raster:
         """The field over the data's bounds and a little more, where observations are in reach."""
         space, cut_off = self.space, self.window.compact and not self.window.adaptive
         # Between observations that are far apart, an endless kernel passes from one to the next.
-        detail = self.bandwidth if cut_off else max(self.bandwidth, self.gap / 2) or self.size
+        narrow, wide = self.bandwidths
+        plain = cut_off or (self.window.adaptive and narrow > 0)
+        detail = narrow if plain else max(narrow, self.gap / 2) or self.size
         west, south, east, north = self._box(min(detail, self.size / 20))
         across, up = space.scale(np.clip(0, south, north))
         width, height = float((east - west) * across), (north - south) * up
@@ -127,7 +128,7 @@ class Field:
 
         nodes = np.stack(np.meshgrid(x, y), axis=-1)
         border = 1.5 * cell * self.window.elongation
-        reach = max(detail - border, detail / 2) if cut_off else 2 * max(detail, self.gap)
+        reach = max(detail - border, detail / 2) if cut_off else 2 * max(wide, detail, self.gap)
         margin = reach - self._nearest(nodes.reshape(-1, 2)).reshape(nodes.shape[:2])
         vectors = np.full(margin.shape, np.nan + 0j)
         vectors[margin > -border] = self.on_map(nodes[margin > -border])

@@ -137,7 +137,8 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
             One line runs through each, in both directions, and takes its index. By default lines
             are evenly spaced.
         spacing : distance, optional
-            The gap between evenly spaced lines. By default 1/45 of the longer side of the map.
+            The gap between evenly spaced lines. By default 1/45 of the longer side of the map, or
+            less where the data fill little of it.
         """
         field, attrs = self._mapped("streamlines", drawn=True)
         return streamlines(field, seeds, spacing, attrs, self.missing)

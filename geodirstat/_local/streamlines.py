@@ -13,7 +13,8 @@ from geodirstat._local.field import Field
 from geodirstat._space import Sphere
 
 MAX_VERTICES = 5e7
-_ALONG = 45
+#: By default, at least this many lines fit along the map, and across the area that has data.
+_ALONG, _ACROSS = 45, 25
 _BUDGET = 100_000
 
 
@@ -23,11 +24,7 @@ def streamlines(
     """The result of `LocalMean.streamlines`."""
     space = field.space
     if seeds is None:
-        gap = field.size / _ALONG if spacing is None else space.length(spacing, "spacing")
-        width, height = (side + field.size / 10 for side in space.extent(field.outline))
-        unit = " (a plain number is in metres here)" * bool(space.radius)
-        vertices = width / gap * height / gap * 4
-        within_limit(vertices, MAX_VERTICES, "vertices", f"Use a larger spacing{unit}.")
+        gap = _default_spacing(field) if spacing is None else _given_spacing(field, spacing)
         _, lines, columns = _traced(field, _starts(field, gap), gap)
         return table(columns, {**attrs, "spacing": gap}, shapes=lines, space=space)
 
@@ -47,6 +44,22 @@ def streamlines(
     result = table(spread, {**attrs, "spacing": None}, shapes=found.spread(lines), space=space)
     result.index = places.frame.index
     return result
+
+
+def _default_spacing(field: Field) -> float:
+    """A share of the map's side, or less where the data fill little of it."""
+    area = np.count_nonzero(field.raster.margin >= 0) * field.raster.cell**2
+    return min(field.size / _ALONG, math.sqrt(area) / _ACROSS or math.inf)
+
+
+def _given_spacing(field: Field, spacing: Distance) -> float:
+    gap = field.space.length(spacing, "spacing")
+    width, height = (side + field.size / 10 for side in field.space.extent(field.outline))
+    unit = " (a plain number is in metres here)" * bool(field.space.radius)
+    within_limit(
+        4 * width / gap * height / gap, MAX_VERTICES, "vertices", f"Use a larger spacing{unit}."
+    )
+    return gap
 
 
 def _starts(field: Field, spacing: float) -> Floats:

@@ -25,6 +25,8 @@ from geodirstat._neighbors.window import Window
 
 _BLOCK = 16
 _CELL = 4
+#: How many of its longer bandwidths an anisotropic kernel must stay from a pole.
+_CLEAR = 6
 #: Keys pack a block's row and column into this many bits each, and its cell into four more.
 _BITS = 28
 _BIAS = 1 << (_BITS - 1)
@@ -197,8 +199,12 @@ def estimate(
     ``values`` has shape (source, value). Its first column is the mass, which bounds the size of
     the other linear ones. A block gets nodes if its exact sums would cost ``worth`` times theirs.
     """
-    radius = sources.metric.radius
-    scale = min(bandwidth, 0.2 * radius if radius else 1e3 * sources.diagonal or bandwidth)
+    radius, floor = sources.metric.radius, sources.metric.floor
+    # Bearings swing round a pole, and an anisotropic kernel that reaches one is not smooth.
+    highest = max(np.abs(sites.points[2]).max() for sites in (sources, targets))
+    if floor < 1 and radius * math.acos(min(highest / radius, 1)) < _CLEAR * bandwidth / floor:
+        return None
+    scale = min(bandwidth * floor, 0.2 * radius if radius else 1e3 * sources.diagonal or bandwidth)
     chart = Chart.over(sources, scale / grade.steps)
     # Rounding in the coordinates themselves, as a share of the bandwidth.
     rounding = 2e-16 * max(sources.diagonal, radius) / scale
@@ -214,13 +220,13 @@ def estimate(
     *envelopes, crowd = wide.sums(np.stack([*masses, given.sizes])).linear
 
     block = np.unique(asked.keys >> 4, return_inverse=True)[1]
-    exact_cost = np.bincount(block, asked.sizes * np.minimum(10 * crowd, len(sources)))
-    in_reach = math.pi * (grade.cutoff * bandwidth / chart.step) ** 2
+    exact_cost = np.bincount(block, asked.sizes * np.minimum(10 * crowd / floor**2, len(sources)))
+    in_reach = math.pi * (grade.cutoff * bandwidth / floor / chart.step) ** 2
     node_cost = _BLOCK**2 * min(in_reach, 4 * _BLOCK**2 * len(np.unique(given.keys >> 4)))
     chosen = exact_cost[block] > worth * node_cost
     if not chosen.any():
         return None
-    reach = Window("boxcar", grade.cutoff * bandwidth + 2 * _CELL * chart.step)
+    reach = Window("boxcar", grade.cutoff * bandwidth + 2 * _CELL * chart.step / floor)
     needed = (
         Neighbors(asked.cells, reach, quiet, given.cells).sums(chosen[None].astype(float)).linear[0]
         > 0
@@ -237,7 +243,7 @@ def estimate(
     out = np.empty((len(targets), values.shape[1]))
     gathered.gather(np.concatenate([sums.linear, sums.squared]), out, quiet)
 
-    gain, everywhere = _antipode(given, asked, bandwidth, carry)
+    gain, everywhere = _antipode(given, asked, bandwidth / floor, carry)
     errors = np.array([[grade.error * gain], [grade.squared_error]])[: len(masses)] + rounding
     # Sources past the envelope's own cutoff are twelve bandwidths away.
     anywhere = (everywhere + math.exp(-72)) * np.sum(masses, axis=1, keepdims=True)

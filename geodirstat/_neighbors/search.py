@@ -238,23 +238,38 @@ class _Search:
                 break
         dips = [i for i, s in enumerate(scan) if s == min(scan[max(i - 1, 0) : i + 2]) < math.inf]
         for i in sorted(dips, key=scan.__getitem__)[: self.refine * (3 if self.thorough else 1)]:
-            bracket = self.grid[max(i - 1, 0)], self.grid[min(i + 1, len(scan) - 1)]
-            self._refine(at, *bracket, window.adaptive, ceiling=scan[i] + abs(scan[i]) + 1)
+            sides = max(i - 1, 0), i, min(i + 1, len(scan) - 1)
+            self._refine(at, [self.grid[side] for side in sides], window.adaptive)
         return replace(window, bandwidth=min(sorted(tried), key=tried.__getitem__)), tried
 
-    def _refine(
-        self, at: Callable[[float], float], low: float, high: float, count: bool, ceiling: float
-    ) -> None:
+    def _refine(self, at: Callable[[float], float], bracket: list[float], count: bool) -> None:
+        """Close in on a dip by parabolas in the logarithm, or golden sections where they fail.
+
+        Unlike SciPy's bounded search, this starts from the three scores at hand, and bears
+        infinite ones.
+        """
+        low, best, high = bracket
         if count and high - low <= (40 if self.thorough else 8):
             for neighbors in range(int(low), int(high)):
                 at(neighbors)
             return
-        scipy.optimize.minimize_scalar(
-            lambda x: min(at(round(math.exp(x)) if count else math.exp(x)), ceiling),
-            bounds=(math.log(low), math.log(high)),
-            method="bounded",
-            options={"xatol": 1e-3 if self.thorough else 1e-2},
-        )
+        least = max(1e-3 if self.thorough else 1e-2, count / low)
+        for _ in range(30):
+            left, right = math.log(low / best), math.log(high / best)
+            wide = right if right > -left else left
+            if abs(wide) < 1.6 * least:
+                return
+            a, b = (at(low) - at(best)) * right, (at(high) - at(best)) * left
+            step = (
+                (a * right - b * left) / (a - b) / 2
+                if left * right and 0 < a - b < math.inf
+                else 0.382 * wide
+            )
+            step = step if abs(step) > least else math.copysign(least, wide)
+            trial = round(best * math.exp(step)) if count else best * math.exp(step)
+            if at(trial) < at(best):
+                best, trial = trial, best
+            low, high = (trial, high) if trial < best else (low, trial)
 
     def shape(self, round_window: Window) -> Window:
         """The best anisotropy, as the point log(ratio) × (cos, sin) of twice the bearing."""

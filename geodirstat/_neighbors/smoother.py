@@ -57,9 +57,7 @@ class Smoother:
 
     def _smooth(self, window: Window) -> bool:
         """Whether the weight is one smooth function of two places."""
-        metric = self.sites.metric
-        round_enough = metric.power == 2 and not (metric.radius and window.anisotropy)
-        return window.kernel == "gaussian" and not window.adaptive and round_enough
+        return window.kernel == "gaussian" and not window.adaptive and self.sites.metric.power == 2
 
     def _interpolate(
         self, window: Window, targets: Sites, leave_out: bool, workers: Workers, out: Floats

@@ -190,5 +190,6 @@ def _finite(matrix: Floats, names: list[str], index: pd.Index) -> Floats:
     raise ValueError(
         f"The term {names[column]!r} is not a finite number below {_LARGEST:g} in "
         f"{columns.rows(index, bad[:, column])}. Infinity, or a logarithm of 0 or less, does this. "
-        "Mend those values, or set them to NaN to leave the rows out."
+        "Mend those values, or set them to NaN to leave the rows out. A lag must be a column of "
+        "its own, made with groupby(entity).shift()."
     )

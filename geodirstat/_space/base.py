@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from geodirstat._core.checks import number, show, suggestion
-from geodirstat._core.types import Array, Floats, Ints
+from geodirstat._core.types import Array, Box, Floats, Ints
 
 _METRES = {
     name: metres
@@ -143,8 +143,8 @@ class Space(ABC):
         """The inverse of `offsets`."""
 
     @abstractmethod
-    def bounds(self, xy: Floats) -> tuple[float, float, float, float]:
-        """The smallest box round the points, with any pole that they surround.
+    def bounds(self, xy: Floats) -> Box:
+        """The smallest box round the points, with any pole that they closely surround.
 
         Across the antimeridian its east edge is past 180.
         """

@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 
-from geodirstat._core.types import Array, Floats, Ints
+from geodirstat._core.types import Array, Box, Floats, Ints
 from geodirstat._space.base import Space, refuse
 from geodirstat._space.sphere import Sphere
 
@@ -61,7 +61,7 @@ class Plane(Space):
     def place(self, origin: Floats, offsets: Floats) -> Floats:
         return origin + offsets
 
-    def bounds(self, xy: Floats) -> tuple[float, float, float, float]:
+    def bounds(self, xy: Floats) -> Box:
         x, y = xy.T
         return x.min(), y.min(), x.max(), y.max()
 

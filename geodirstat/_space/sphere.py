@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 from pyproj import CRS, Geod
 
-from geodirstat._core.types import Array, Floats, Ints
+from geodirstat._core.types import Array, Box, Floats, Ints
 from geodirstat._space import antimeridian
 from geodirstat._space.base import Space, mean_radius, refuse
 
@@ -113,13 +113,13 @@ class Sphere(Space):
         x = antimeridian.wrap((lon + np.arctan2(east, out)) * scale, self.half_turn)
         return np.stack([x, np.arctan2(z, np.sqrt(out * out + east * east)) * scale], axis=-1)
 
-    def bounds(self, xy: Floats) -> tuple[float, float, float, float]:
+    def bounds(self, xy: Floats) -> Box:
         lon = np.sort(antimeridian.wrap(xy[:, 0], self.half_turn))
         gaps = np.diff(lon, prepend=lon[-1] - 2 * self.half_turn)
         after = 0 if gaps[0] >= gaps.max() - 1e-9 else gaps.argmax()
         east = lon[after - 1] + (2 * self.half_turn if after else 0)
         half, south, north = self.half_turn, xy[:, 1].min(), xy[:, 1].max()
-        if gaps[after] < half and south * north > 0:
+        if gaps[after] < half and south * north > 0 and max(north, -south) > half / 3:
             return (-half, south, half, half / 2) if south > 0 else (-half, -half / 2, half, north)
         return (
             (-half, south, half, north)

@@ -11,7 +11,17 @@ from geodirstat._core.angles import TAU, Angles
 from geodirstat._core.checks import within_limit
 from geodirstat._core.docs import documented
 from geodirstat._core.types import Floats
-from geodirstat.plot._style import BLUE, COLORS, FAINT, GREY, INK, SEQUENTIAL, axes, recorded
+from geodirstat.plot._style import (
+    BLUE,
+    COLORS,
+    FAINT,
+    GREY,
+    INK,
+    SEQUENTIAL,
+    axes,
+    legend,
+    recorded,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,7 +101,7 @@ def density(result: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
 
     record = recorded(result, ["direction", "density"], "density")
     angles, groups = _angles(record), _groups(result, record)
-    ax = axes(ax, (5.8, 4.4) if len(groups) > 1 else (4.4, 4.4), projection="polar")
+    ax = axes(ax, (6.8, 4.4) if len(groups) > 1 else (4.4, 4.4), projection="polar")
     polar, lines = ax.name == "polar", []
     for (name, part), colour in zip(groups, _colours(len(groups)), strict=True):
         x, y = part.sort_values("direction")[["direction", "density"]].to_numpy().T
@@ -174,7 +184,7 @@ def _panels(ax: Any, count: int) -> list[Any]:
     columns = _columns(count)
     rows = math.ceil(count / columns)
     if ax is None:
-        ax = axes(None, (5.8, 4.4) if count == 1 else (2.9 * columns + 0.9, 3.1 * rows))
+        ax = axes(None, (6.8, 4.4) if count == 1 else (2.9 * columns + 0.9, 3.1 * rows))
     given = list(np.ravel(ax))
     if len(given) == count and all(one.name == "polar" for one in given):
         return given
@@ -291,17 +301,7 @@ def _petals(
 
 
 def _legend(ax: Any, handles: Sequence[Any], title: str) -> None:
-    """A legend beside the Axes, in which the user's text stays text."""
-    legend = ax.legend(
-        handles,
-        [""] * len(handles),
-        title=title or None,
-        loc="upper left",
-        bbox_to_anchor=(1.1 if ax.name == "polar" else 1.0, 1.0),
-        frameon=False,
-        fontsize="small",
-        alignment="left",
-    )
-    legend.get_title().set_parse_math(False)
-    for text, handle in zip(legend.get_texts(), handles, strict=True):
-        text.set(text=handle.get_label(), parse_math=False)
+    """A legend beside the Axes."""
+    names, beside = [handle.get_label() for handle in handles], 1.1 if ax.name == "polar" else 1.0
+    look = {"loc": "upper left", "bbox_to_anchor": (beside, 1.0), "alignment": "left"}
+    legend(ax, handles, names, title or None, fontsize="small", **look)

@@ -1,7 +1,7 @@
 """Pictures of ellipses, and of how well their laws fit."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
 import geopandas as gpd
@@ -18,7 +18,6 @@ from geodirstat._frames import columns, geometry
 from geodirstat._space import Sphere, space_of
 from geodirstat._space.ellipses import Ellipses
 from geodirstat.plot import _style
-from geodirstat.plot._legend import legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,11 +83,11 @@ def ellipses(
     axes, centers, track = (flag(value, name) for name, value in wanted.items())
     if column is None and color is None:
         column = "model" if compared and "model" in result else keys[-1] if keys else None
-    ax = _style.map_axes(ax, result)
+    ax, joined = _style.line_map(ax, result)
     colors = _colors(ax, result, column, _style.BLUE if color is None else color, cmap)
 
     def draw(lines: Array, rows: Ints, **style: Any) -> None:
-        paths, owner = _paths(lines, result.crs)
+        paths, owner = _paths(lines, result.crs, joined)
         ax.add_collection(LineCollection(paths, colors=colors[rows[owner]], zorder=3, **style))
 
     rows, width = (
@@ -113,10 +112,11 @@ def ellipses(
         steps = np.flatnonzero(series[1:] == series[:-1])
         ends = xy[known][np.column_stack([steps, steps + 1]).ravel()]
         lines = space_of(result.crs).lines(ends, np.arange(len(steps)).repeat(2))
-        paths = _paths(lines, result.crs)[0]
+        paths = _paths(lines, result.crs, joined)[0]
         ax.add_collection(LineCollection(paths, colors=_style.INK, linewidths=0.8, zorder=4))
     if centers:
-        ax.scatter(xy[known, 0], xy[known, 1], s=14 * width, c=colors[known], lw=0, zorder=5)
+        x, y = joined(xy[known]).T
+        ax.scatter(x, y, s=14 * width, c=colors[known], lw=0, zorder=5)
     ax.autoscale_view()
     return ax
 
@@ -125,7 +125,9 @@ def _is_ordered(values: pd.Series) -> bool:
     return values.dtype.kind in "iufM" or isinstance(values.dtype, pd.PeriodDtype)
 
 
-def _paths(lines: Array, crs: CRS | None) -> tuple[list[Floats], Ints]:
+def _paths(
+    lines: Array, crs: CRS | None, joined: Callable[[Floats], Floats]
+) -> tuple[list[Floats], Ints]:
     """The vertices of each part of some lines, and its owner, less any edge along ±180°."""
     parts, owner = shapely.get_parts(lines, return_index=True)
     xy, part = shapely.get_coordinates(parts, return_index=True)
@@ -134,7 +136,7 @@ def _paths(lines: Array, crs: CRS | None) -> tuple[list[Floats], Ints]:
         cut = np.abs(xy[:, 0]) == space.half_turn
         starts[1:] |= cut[1:] & cut[:-1]
     first = np.flatnonzero(starts)
-    return np.split(xy, first)[1:], owner[part[first]]
+    return np.split(joined(xy), first)[1:], owner[part[first]]
 
 
 def _colors(ax: "Axes", result: pd.DataFrame, column: Hashable, color: Any, cmap: Any) -> Floats:
@@ -167,7 +169,7 @@ def _colors(ax: "Axes", result: pd.DataFrame, column: Hashable, color: Any, cmap
     palette = _palette(len(names))
     if len(names) <= 20:
         marks = [lines.Line2D([], [], color=shade) for shade in palette[: len(names)]]
-        legend(ax, marks, names, title, loc="upper left", bbox_to_anchor=(1.01, 1))
+        _style.legend(ax, marks, names, title, loc="upper left", bbox_to_anchor=(1.01, 1))
     return palette[codes]
 
 
@@ -226,7 +228,7 @@ def probability(estimator: Radial, ax: "Axes | None" = None, *, group: Any = Non
     if not used:
         ax.axline((0, 0), slope=1, color=_style.GREY, lw=0.8, zorder=0)
     ax.set(xlabel=f"Fitted quantile ({unit})", ylabel=f"Observed radius ({unit})")
-    legend(ax, ax.collections, [c.get_label() for c in ax.collections], loc="upper left")
+    _style.legend(ax, ax.collections, [c.get_label() for c in ax.collections], loc="upper left")
     return ax
 
 

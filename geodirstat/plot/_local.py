@@ -1,6 +1,6 @@
 """Pictures of fields of direction, and of the choice of bandwidth."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, Protocol
 
 import geopandas as gpd
@@ -12,7 +12,7 @@ from geodirstat import _geometry
 from geodirstat._core.docs import documented
 from geodirstat._core.types import Column, Distance, Floats, Ints
 from geodirstat._frames import columns, geometry
-from geodirstat._space import space_of
+from geodirstat._space import Sphere, antimeridian, space_of
 from geodirstat.plot import _style
 
 if TYPE_CHECKING:
@@ -66,11 +66,13 @@ def arrows(
         if columns.is_name(direction) and direction in lines:
             lines = lines[lines[direction].notna()]
         lines = _geometry.arrows(lines, direction, length)
-    lines = _style.unbroken(lines)
-    ax = _style.map_axes(ax, lines)
-    xy, part, row = _parts(lines)
-    first = np.flatnonzero(np.diff(part, prepend=-1))
-    start, way = xy[first], xy[first + 1] - xy[first]
+    ax, joined = _style.line_map(ax, lines)
+    xy, part, row = _parts(lines, joined)
+    # An arrow that is cut at 180° is drawn whole, from where it starts.
+    row, first, sizes = np.unique(row[part], return_index=True, return_counts=True)
+    start, way = xy[first], xy[first + sizes - 1] - xy[first]
+    if isinstance(space := space_of(lines.crs), Sphere):
+        way[:, 0] = antimeridian.wrap(way[:, 0], space.half_turn)
     head = dict.fromkeys(_HEAD, 0) if lines.attrs["dirstat"]["axial"] else _HEAD
     shafts = ax.quiver(
         *start.T,
@@ -117,9 +119,8 @@ def streamlines(
     from matplotlib.collections import LineCollection
 
     record = _style.recorded(result, ["seed_x", "seed_y"], "streamlines")
-    result = _style.unbroken(result)
-    ax = _style.map_axes(ax, result)
-    xy, part, row = _parts(result)
+    ax, joined = _style.line_map(ax, result)
+    xy, part, row = _parts(result, joined)
     paths = np.split(xy, np.flatnonzero(np.diff(part)) + 1) if len(xy) else []
     lines = LineCollection(paths, colors=color, linewidths=linewidth, capstyle="round", zorder=2)
     ax.add_collection(lines)
@@ -149,11 +150,13 @@ def streamlines(
     return ax
 
 
-def _parts(lines: gpd.GeoDataFrame) -> tuple[Floats, Ints, Ints]:
+def _parts(
+    lines: gpd.GeoDataFrame, joined: Callable[[Floats], Floats]
+) -> tuple[Floats, Ints, Ints]:
     """The vertices of lines, the part that each is in, and the row of each part."""
     parts, row = shapely.get_parts(geometry.shapes(lines).copy(), return_index=True)
     xy, part = shapely.get_coordinates(parts, return_index=True)
-    return xy, part, row
+    return joined(xy), part, row
 
 
 def _marks(xy: Floats, part: Ints) -> tuple[Floats, Floats, Ints]:

@@ -14,7 +14,6 @@ from geodirstat._frames.groups import labels
 from geodirstat._frames.sample import Sample
 from geodirstat._space import Space
 from geodirstat.plot import _style
-from geodirstat.plot._legend import legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,7 +122,7 @@ def sphere(
             names.append(name)
         if "girdle" in row["pattern"]:
             view.circles(ends[:1], np.array([math.pi / 2]), color=_style.INK, lw=0.8, ls="--")
-    legend(ax, marks, names, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4)
+    _style.legend(ax, marks, names, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4)
     return ax
 
 

@@ -1,7 +1,7 @@
 """What all pictures share. Matplotlib is imported when the first one is drawn."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -10,8 +10,9 @@ import pandas as pd
 import shapely
 
 from geodirstat._core.checks import show
+from geodirstat._core.types import Floats
 from geodirstat._frames import geometry
-from geodirstat._space import Sphere, space_of
+from geodirstat._space import Space, Sphere, space_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,7 +36,7 @@ def axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.2), **subplot: A
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=size, layout="constrained").add_subplot(**subplot)
+    return plt.figure(figsize=size, layout="compressed").add_subplot(**subplot)
 
 
 def chart_axes(ax: "Axes | None") -> "Axes":
@@ -47,9 +48,39 @@ def chart_axes(ax: "Axes | None") -> "Axes":
 
 def map_axes(ax: "Axes | None", frame: gpd.GeoDataFrame) -> "Axes":
     """Axes for a map of ``frame``, on which shapes near its middle keep their proportions."""
-    space = space_of(frame.crs)
-    drawn = frame.geometry[~(frame.geometry.isna() | frame.geometry.is_empty)]
-    west, south, east, north = drawn.total_bounds if len(drawn) else (0, 0, 1, 1)
+    return _map_axes(ax, space_of(frame.crs), shapely.get_coordinates(geometry.shapes(frame)))
+
+
+def line_map(
+    ax: "Axes | None", frame: gpd.GeoDataFrame
+) -> tuple["Axes", Callable[[Floats], Floats]]:
+    """`map_axes`, and where to draw coordinates on them.
+
+    On empty Axes, data that straddle 180° are drawn in one piece: their smaller side moves a turn.
+    """
+    space, xy = space_of(frame.crs), shapely.get_coordinates(geometry.shapes(frame))
+    if not (isinstance(space, Sphere) and len(xy)) or (ax is not None and ax.has_data()):
+        return _map_axes(ax, space, xy), np.asarray
+    (west, _, east, _), half = space.bounds(xy), space.half_turn
+    if east <= half:
+        return _map_axes(ax, space, xy), np.asarray
+    middle = (west + east) / 2 - 2 * half * (
+        np.median((xy[:, 0] - west) % (2 * half) + west) > half
+    )
+
+    def joined(places: Floats) -> Floats:
+        return places - np.rint((places[:, :1] - middle) / (2 * half)) * [2 * half, 0]
+
+    ax = _map_axes(ax, space, joined(xy))
+    ax.xaxis.set_major_formatter(
+        lambda x, _: f"{half - (half - x) % (2 * half):g}".replace("-", "−")
+    )
+    return ax, joined
+
+
+def _map_axes(ax: "Axes | None", space: Space, xy: Floats) -> "Axes":
+    xy = xy[np.isfinite(xy).all(axis=1)]
+    (west, south), (east, north) = (xy.min(axis=0), xy.max(axis=0)) if len(xy) else [(0, 0), (1, 1)]
     aspect, labels = 1.0, ("", "")
     if isinstance(space, Sphere):
         aspect = 1 / max(math.cos((south + north) / 2 * math.pi / space.half_turn), 0.1)
@@ -58,25 +89,21 @@ def map_axes(ax: "Axes | None", frame: gpd.GeoDataFrame) -> "Axes":
         shape = aspect * (north - south) / (east - west) if east > west else 1
         ax = axes(None, (8, 1 + 6.2 * min(max(shape, 0.35), 1)))
         ax.set(xlabel=labels[0], ylabel=labels[1])
+        ax.ticklabel_format(style="plain", useOffset=False)
+        ax.locator_params(nbins=7 if east - west > 5 else 5)
     ax.set_aspect(aspect)
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(nbins=7 if east - west > 5 else 5)
     return ax
 
 
-def unbroken(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """``frame`` for drawing. If it straddles 180°, its smaller side moves to join the other."""
-    space, shapes = space_of(frame.crs), geometry.shapes(frame)
-    xy = shapely.get_coordinates(shapes)
-    if not (isinstance(space, Sphere) and len(xy)):
-        return frame
-    west, _, east, _ = space.bounds(xy)
-    if east <= space.half_turn:
-        return frame
-    turn, middle = 2 * space.half_turn, (west + east) / 2
-    middle -= turn * (np.median((xy[:, 0] - west) % turn + west) > space.half_turn)
-    xy[:, 0] -= turn * np.rint((xy[:, 0] - middle) / turn)
-    return frame.set_geometry(shapely.set_coordinates(shapes.copy(), xy), crs=frame.crs)
+def legend(
+    ax: "Axes", marks: Iterable[Any], names: Iterable[Any], title: str | None = None, **place: Any
+) -> None:
+    """A legend that shows each name as it is, with any dollar signs or leading underscore."""
+    marks = list(marks)
+    box = ax.legend(marks, [" "] * len(marks), title=title, frameon=False, **place)
+    box.get_title().set_parse_math(False)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=str(name), parse_math=False)
 
 
 def recorded(result: Any, needs: Iterable[str], call: str) -> dict[str, Any]:

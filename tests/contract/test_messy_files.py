@@ -6,6 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import points, turn_between
 from methods import assert_same_figures
 
 import geodirstat
@@ -73,3 +74,31 @@ def test_dates_as_text(written):
     if "/" in written:
         with pytest.raises(ValueError, match=r"ambiguous.*dayfirst"):
             saved[np.array(quakes.time.dt.month == 2)].dirstat.summary("time", cycle="year")
+
+
+def test_a_result_that_has_lost_its_attrs_is_not_silently_reversed():
+    wind = geodirstat.datasets.wind()
+    field = wind.dirstat.local_mean(**WIND, bandwidth="200 km", keep=["direction"])
+    joined = field.join(wind.speed)
+    with pytest.warns(DirstatWarning, match="lost the attrs"):
+        joined.dirstat.arrows()
+    assert joined.dirstat.arrows(convention="from").geometry.equals(field.dirstat.arrows().geometry)
+    carried = field.dirstat.arrows("direction").dirstat.bearings()
+    np.testing.assert_allclose(turn_between(carried, wind.direction + 180), 0, atol=1e-6)
+    with pytest.warns(DirstatWarning, match="statistic='circular'"):
+        field.dirstat.correlogram("mean_direction")
+    with pytest.raises(KeyError, match=r"arrows\('direction'\)"):
+        wind.dirstat.modes(**WIND).dirstat.arrows()
+
+
+def test_likely_slips_are_named():
+    data = points(np.c_[:4, [0, 2, 1, 5]], day=pd.date_range("2026", periods=4), u=[1, 2, 3, -9999])
+    with pytest.warns(DirstatWarning, match="cycle='year'"):
+        data.dirstat.summary("day")
+    with pytest.raises(ValueError, match="is for datetimes"):
+        data.dirstat.summary([45294, 45305, 45316, 45327], cycle="year")
+    with pytest.warns(DirstatWarning, match="-9999.*na_values"):
+        data.dirstat.summary(("u", "u"))
+    months = pd.concat([data.assign(month=month) for month in ("9", "10")])
+    with pytest.warns(DirstatWarning, match="numbers as text"):
+        geodirstat.DeviationalEllipse(by="month").fit(months).drift()

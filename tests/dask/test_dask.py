@@ -241,3 +241,21 @@ def test_either_order_of_imports(imports):
     use = "dask_geopandas.from_geopandas(geodirstat.datasets.wind(), 3).dirstat.mean_center().n[0]"
     run = partial(subprocess.run, check=True, capture_output=True, text=True)
     assert run([sys.executable, "-c", f"import sys; {imports}; print({use})"]).stdout == "872\n"
+
+
+@pytest.mark.parametrize("writer", [lambda data: data, lambda data: split(data, [40])])
+def test_a_stored_result_asks_for_its_angles(writer, tmp_path):
+    pieces = frame().dirstat.segments(axial=True, units="grads")
+    writer(pieces).to_parquet(tmp_path / "pieces.parquet")
+    stored = dask_geopandas.read_parquet(tmp_path / "pieces.parquet")
+    with pytest.warns(DirstatWarning, match="lost the attrs"):
+        call("summary", stored, direction="bearing")
+    assert_as_in_memory("rose", stored, pieces, direction="bearing", axial=True, units="grads")
+
+
+@pytest.mark.parametrize(
+    "columns", [{"weight": ["1.000"] * 89 + ["1.500,5"]}, {"direction": "13/02/2021 10:00"}]
+)
+def test_text_that_a_partition_may_misread_is_refused(columns):
+    with pytest.raises(ValueError, match="one partition alone"):
+        call("summary", split(frame().assign(**columns), [40]))

@@ -143,6 +143,21 @@ def test_dates_as_text():
 
 
 @pytest.mark.parametrize(
+    "word",
+    [
+        "Sat Mar 27 2021 14:30:00 GMT+0200 (Eastern European Standard Time)",
+        "2021-03-27 14:30:00 GMT+2",
+        "2021-03-27 2:30 PM +02:00",
+        "2021-03-27T1430+0200",
+        "Sat Mar 27 14:30:00 +0200 2021",
+    ],
+)
+def test_zones_in_text(word):
+    assert dates(word) == ["2021-03-27 14:30"]
+    assert dates(word, local=False) == ["2021-03-27 12:30"]
+
+
+@pytest.mark.parametrize(
     ("words", "message"),
     [
         (["03/04/2026", "05/04/2026"], "ambiguous"),

@@ -181,3 +181,23 @@ def test_impossible_coordinates(xy):
     data = points([(0, 0), xy], 4326, d=[10, 20]).set_axis(["fine", "bad"])
     with pytest.raises(ValueError, match=r"row 'bad'.*CRS wrong.*swapped"):
         data.dirstat.arrows("d")
+
+
+@pytest.mark.parametrize("east", [180, 170])
+def test_a_grid_over_a_world_box(east):
+    grid = gpd.GeoSeries([shapely.box(-east, -60, east, 60)], crs=4326).dirstat.grid("500 km")
+    area = 4 * np.pi * 6371**2 * np.sin(np.radians(60)) * east / 180
+    assert len(grid) * 500**2 == pytest.approx(area, rel=0.04)
+
+
+def test_a_wide_band_does_not_surround_the_pole(rng):
+    grid = points(rng.uniform([-100, 30], [100, 40], (500, 2)), 4326).dirstat.grid("300 km")
+    assert grid.within(shapely.box(-100, 30, 100, 40)).all()
+
+
+def test_segments_keep_the_meaning_of_their_parents_directions():
+    wind = geodirstat.datasets.wind()
+    field = wind.dirstat.local_mean("direction", "speed", convention="from", bandwidth="300 km")
+    pieces = field.dirstat.arrows().dirstat.segments()
+    went = pieces.dirstat.arrows(location="start").dirstat.bearings()
+    np.testing.assert_allclose(turn_between(went, pieces.bearing), 0, atol=1e-6)

@@ -38,6 +38,7 @@ COLUMNS = {
     "arrow time": pd.array(TIMES, "timestamp[us][pyarrow]"),
     "category": pd.Categorical(["b", "a", None], ["z", "b", "a"], ordered=True),
     "int category": pd.Categorical([3, 1, None]),
+    "big category": pd.Categorical.from_codes([1, -1, 0], [1, 2**60 + 1]),
     "bins": pd.cut([1, 5, np.nan], [0, 2, 9]),
     "time": TIMES,
     "zoned": TIMES.tz_localize("Europe/Paris"),
@@ -87,6 +88,12 @@ def test_any_path(tmp_path, name):
     to_gpkg(tmp_path / name, first=three())
     round_trip(tmp_path / name, three(a=1))
     assert_same(read_gpkg(tmp_path / name, "first"), three())
+
+
+def test_rings_come_back_as_closed_lines(path):
+    rings = three().set_crs(None, allow_override=True).buffer(1).exterior
+    to_gpkg(path, rings=rings)
+    assert read_gpkg(path, "rings").geom_equals(rings).all()
 
 
 def test_names_that_geopackage_treats_specially(path):

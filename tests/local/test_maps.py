@@ -209,3 +209,20 @@ def test_requests_too_large_or_contradictory():
         model.streamlines(seeds=points([(0, 0)]), spacing=1)
     with pytest.raises(ValueError, match="rising edges"):
         model.variance_contours(levels=[0.5, 0.1])
+
+
+def test_adaptive_maps_serve_dense_and_sparse_data_alike(rng):
+    z = np.concatenate([rng.uniform(-0.1, 0.1, (400, 2)), rng.uniform(-10, 10, (300, 2))]) @ [1, 1j]
+    data = points(
+        np.column_stack([z.real, z.imag]), d=np.where(abs(z) < 0.2, np.angle(1j * z, deg=True), 0)
+    )
+    model = LocalMean("d", convention="math", bandwidth=30, adaptive=True, kernel="bisquare").fit(
+        data
+    )
+    assert model.variance_contours().area.sum() > 380
+    assert abs(path(model.critical_points().query("kind == 'vortex'").geometry)).min() < 0.02
+
+
+def test_a_stray_point_does_not_thin_the_lines(rng):
+    data = points(np.vstack([rng.random((400, 2)), [50, 50]]), d=90)
+    assert (data.dirstat.streamlines("d", bandwidth=0.1).seed_x < 2).sum() > 15

@@ -7,7 +7,9 @@ from pyproj import CRS
 
 from geodirstat._core.workers import Workers
 from geodirstat._neighbors import lattice
+from geodirstat._neighbors.engine import Neighbors
 from geodirstat._neighbors.sites import Sites
+from geodirstat._neighbors.window import Window
 from geodirstat._space import space_of
 
 
@@ -48,6 +50,24 @@ def test_the_bound_holds_for_a_single_source(rng, grade, crs, bandwidth, span):
     assert (worst < 1).all()
 
 
+@pytest.mark.parametrize("grade", lattice.GRADES)
+@pytest.mark.parametrize(("ratio", "bearing", "lat"), [(2, 0, 0), (3, 30, 75.5), (1 / 4, 70, -73)])
+def test_the_bound_holds_for_anisotropy_up_to_its_limit_near_a_pole(
+    rng, grade, ratio, bearing, lat
+):
+    space, window = space_of(CRS(4326)), Window("gaussian", 1e5, anisotropy=(bearing, ratio))
+    at = rng.uniform([-25, -5], [25, 5], (3000, 2)) + np.array([0, lat])
+    source, targets = (
+        Sites.of(space, at[np.abs(at - [0, lat * 1.04]).sum(axis=1).argsort()[:1]]),
+        Sites.of(space, at),
+    )
+    stretched = (sites.stretched(window.anisotropy) for sites in (source, targets))
+    settings = {"linear": 1, "carry": 0, "grade": grade, "workers": Workers(2), "worth": 0}
+    found = lattice.estimate(*stretched, 1e5, np.ones((1, 2)), **settings)
+    true = np.exp(Neighbors(source, window, Workers(), targets).log_scale)[found.targets, None]
+    assert (np.abs(found.sums - true ** [1, 2]) < found.bounds + 1e-13).all()
+
+
 def mean_vector(result):
     return (result.resultant_length * np.exp(1j * np.radians(result.mean_direction))).to_numpy()
 
@@ -79,6 +99,7 @@ LAYOUTS = {
 PLACES = {
     "plane": (None, 1, (1e7, 1e7), 1, {}),
     "anisotropic": (None, 1, (0, 0), 1, {"anisotropy": (30, 3)}),
+    "anisotropic sphere": (4326, 5, (0, 40), 5e5, {"anisotropy": (30, 2)}),
     "antimeridian": (4326, 20, (170, 50), 2e6, {}),
     "pole": (4326, (360, 10), (-180, 79), 2e6, {"transport": True}),
     "axial": (4326, 30, (0, 40), 3e6, {"transport": True, "axial": True}),
