@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 from harness import Row, Timing, benchmark, costs, main
 
@@ -34,7 +35,9 @@ def new_process(call, cache, repeats=1):
     """The least times to import geopandas, then geodirstat, then to make the call."""
     command = [sys.executable, "-W", "ignore", "-c", SCRIPT.format(call=call)]
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-    runs = [subprocess.check_output(command, env=environment).split() for _ in range(repeats)]
+    # Away from the checkout, so that the installed package is the one that is timed.
+    run = partial(subprocess.check_output, command, env=environment, cwd=tempfile.gettempdir())
+    runs = [run().split() for _ in range(repeats)]
     return [Timing(min(map(float, times)), None) for times in zip(*runs, strict=True)]
 
 

@@ -29,8 +29,8 @@ from geodirstat._frames.directions import (
     read_directions,
 )
 from geodirstat._frames.sample import read_sample
+from geodirstat._neighbors.choice import KernelKeywords, choose
 from geodirstat._neighbors.engine import Neighbors
-from geodirstat._neighbors.search import KernelKeywords, choose
 from geodirstat._neighbors.sites import Sites
 from geodirstat._neighbors.window import Window
 from geodirstat._space import Space, space_of
@@ -189,7 +189,7 @@ def graph(
 
     sites, near = Sites.of(space, sample.xy), space.length(min_distance, "min_distance", zero=True)
     shape = KernelKeywords(bandwidth=bandwidth, kernel=kernel, adaptive=adaptive)
-    window = choose(shape, space, sites, {}, workers).window
+    window = choose(shape, space, sites, {}, workers).window("graph")
     if window.compact and not window.adaptive and near >= window.bandwidth:
         raise ValueError(
             f"min_distance={min_distance!r} leaves no neighbour within bandwidth={bandwidth!r}. "

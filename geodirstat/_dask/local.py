@@ -11,7 +11,7 @@ from geodirstat._frames.results import Places
 from geodirstat._frames.sample import Sample
 from geodirstat._local import LocalMean
 from geodirstat._local.vectors import Observations
-from geodirstat._neighbors.search import Choice, score_table, unsized_window
+from geodirstat._neighbors.choice import Choice, unsized_window
 from geodirstat._space import space_of
 
 T = TypeVar("T")
@@ -45,7 +45,7 @@ def fit(kind: type[LocalMean], data: Any, given: dict[str, Any]) -> LocalMean:
     parts = Partitions(data, given, reader._read)
     bandwidth = parts.space.length(model.bandwidth, "bandwidth")
     window = replace(unsized_window(model), bandwidth=bandwidth)
-    model._settle(_Source(parts, reader), Choice(window, None, score_table({})))
+    model._settle(_Source(parts, reader), Choice(window))
     return model
 
 

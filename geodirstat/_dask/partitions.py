@@ -24,8 +24,8 @@ from geodirstat._space import space_of
 
 T = TypeVar("T")
 
-#: The results that one task merges.
-_FAN_IN = 8
+#: The results that one task merges. More would hold more of them in memory at once.
+_FAN_IN = 2
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,9 @@ from geodirstat._distribution.smoothing import kappa_rule, read_kappa
 from geodirstat._frames.estimator import estimator
 from geodirstat._frames.results import Places, kept_columns
 from geodirstat._frames.sample import Sample
+from geodirstat._neighbors.choice import KernelKeywords, choose, from_graph
 from geodirstat._neighbors.engine import Sums
 from geodirstat._neighbors.graph import GraphWeights
-from geodirstat._neighbors.search import KernelKeywords, choose, refuse_beside_graph
 from geodirstat._neighbors.sites import Sites
 from geodirstat._neighbors.smoother import Smoother
 from geodirstat._neighbors.window import Window
@@ -88,14 +88,11 @@ class LocalModes(KernelKeywords, Distribution[gpd.GeoDataFrame]):
         rule = kappa_rule(Histogram(fine_sums(sample), angles.fold), kappa, workers, SHARPEST)
         data = _Neighbourhoods(sample, rule, flag(self.exact, "exact"), workers)
 
-        weights: Window | GraphWeights
         if self.graph is None:
             choice = choose(self, space, data.sites, {"cv": data.cross_validation}, workers)
-            weights, chosen = choice.window, choice.record()
         else:
-            refuse_beside_graph(self, at=self.at)
-            weights = GraphWeights.of(self.graph, frame.index[sample.rows], workers)
-            chosen = {"bandwidth": None, "kernel": None}
+            choice = from_graph(self, self.graph, frame.index[sample.rows], workers, at=self.at)
+        weights, chosen = choice.weights, choice.record()
         at = None if self.at is None else Sites.of(space, places.xy)
         used = data.kappa(weights)
         theta, share = data.modes(weights, at, used, most)

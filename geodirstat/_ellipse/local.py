@@ -16,11 +16,9 @@ from geodirstat._ellipse.rows import Means, warn_of
 from geodirstat._frames.estimator import Estimator, estimator, report
 from geodirstat._frames.results import Places, kept_columns
 from geodirstat._frames.sample import read_sample
-from geodirstat._neighbors.engine import Neighbors, Weights
-from geodirstat._neighbors.graph import GraphWeights
-from geodirstat._neighbors.search import KernelKeywords, choose, refuse_beside_graph
+from geodirstat._neighbors.choice import KernelKeywords, choose, from_graph
+from geodirstat._neighbors.engine import Weights
 from geodirstat._neighbors.sites import Sites
-from geodirstat._neighbors.window import Window
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,21 +113,15 @@ class LocalEllipse(Estimator[gpd.GeoDataFrame]):
                 "A local ellipse needs a bandwidth: the size of the neighbourhoods to describe. "
                 "Give a distance such as bandwidth='50 km', or bandwidth=30 with adaptive=True."
             )
-        weights: Weights
-        self._window: Window | None = None
         if self.graph is None:
-            self._window = choose(keywords, space, self._sites, {}, workers).window
-            weights, chosen = (
-                self._neighbors(None if self.at is None else places),
-                self._window.record(),
-            )
+            choice = choose(keywords, space, self._sites, {}, workers)
         else:
-            refuse_beside_graph(keywords, at=self.at)
-            weights = GraphWeights.of(self.graph, frame.index[sample.rows], workers)
-            chosen = {"kernel": None}
-        self.bandwidth_: float | None = chosen.get("bandwidth")
-        self._attrs = self._record("local_ellipse", chosen | ellipse_record(space, self.method))
-        return self._ellipses(weights, places, self.keep)
+            choice = from_graph(keywords, self.graph, frame.index[sample.rows], workers, at=self.at)
+        self._choice, self.bandwidth_ = choice, choice.bandwidth
+        chosen = choice.record() | ellipse_record(space, self.method)
+        self._attrs = self._record("local_ellipse", chosen)
+        at = None if self.at is None else Sites.of(space, places.xy)
+        return self._ellipses(choice.among(self._sites, workers, at), places, self.keep)
 
     @documented
     def predict(
@@ -144,19 +136,12 @@ class LocalEllipse(Estimator[gpd.GeoDataFrame]):
             the CRS of the data.
         """
         places = Places.at(at, self._space, self.missing)
-        return self._ellipses(self._neighbors(places), places, keep)
+        weights = self._choice.among(self._sites, self._workers, Sites.of(self._space, places.xy))
+        return self._ellipses(weights, places, keep)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the ellipses, and return the Axes."""
         return plot.ellipses(self._result, ax=ax)
-
-    def _neighbors(self, places: Places | None) -> Neighbors:
-        if self._window is None:
-            raise ValueError(
-                "predict needs weights at new places, and a graph has none. Fit with a kernel."
-            )
-        targets = None if places is None else Sites.of(self._space, places.xy)
-        return Neighbors(self._sites, self._window, self._workers, targets)
 
     def _ellipses(self, weights: Weights, places: Places, keep: Any) -> gpd.GeoDataFrame:
         from geodirstat._ellipse.local_loops import neighborhood_sums
@@ -184,7 +169,7 @@ class LocalEllipse(Estimator[gpd.GeoDataFrame]):
         size, unit = self._space.display_unit(table["semi_major"].max())
         facts = {
             "Observations": f"{len(self._sites):,}",
-            "Kernel": self._window.words(self._space) if self._window else "a graph's weights",
+            "Kernel": self._choice.words(self._space),
             "Size": self._size.words(),
             "Lengths": unit,
         }

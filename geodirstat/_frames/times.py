@@ -7,9 +7,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from geodirstat._core.angles import CYCLES
+from geodirstat._core.angles import CYCLES, Angles
 from geodirstat._core.checks import show
-from geodirstat._core.types import Floats
+from geodirstat._core.types import Array, Floats
 from geodirstat._frames import text
 from geodirstat._frames.columns import plain
 from geodirstat._frames.missing import refuse_in_part
@@ -50,6 +50,15 @@ def as_times(values: pd.Series, what: str, *, local: bool) -> pd.DatetimeIndex |
     kept = r"\1" if local else lambda match: match[1] + (match[3] or match[2] or "")
     parsed = _parse([_ZONE.sub(kept, word) for word in words], what)
     return parsed.take(codes, allow_fill=True, fill_value=pd.NaT)
+
+
+def as_durations(values: pd.Series, what: str) -> Array:
+    """Times of day such as ``"9:30"``, as the time since midnight."""
+    codes, uniques = text.distinct(values, what)
+    hours = [text.angle(text.normal(value), Angles("hours")) for value in uniques.values()]
+    if unread := [uniques[i] for i, hour in enumerate(hours) if hour is None]:
+        raise ValueError(f"{what} holds text that is not a time of day: {show(unread)}. Mend it.")
+    return pd.to_timedelta(np.array([*hours, np.nan])[codes], unit="h").to_numpy()
 
 
 def _is_arrow(values: pd.Series) -> bool:

@@ -106,6 +106,8 @@ def _sequence(frame: pd.DataFrame, order: Column) -> tuple[Array, Bools]:
         when = moments.to_numpy()
     elif values.dtype.kind == "m":
         when = values.astype("timedelta64[ns]").to_numpy()
+    elif values.dtype.kind == "O" and values.dropna().astype(str).str.contains(":").all():
+        when = times.as_durations(values, columns.label(order, "order"))
     elif values.dtype.kind in "iu":
         # As floats, nanosecond stamps would lose their last digits.
         return values.fillna(0).to_numpy(), values.isna().to_numpy()

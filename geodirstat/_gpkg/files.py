@@ -182,6 +182,8 @@ def _write(draft: Path, name: str, layer: layout.Stored) -> None:
                 promote_to_multi=False,
                 layer_metadata={_KEY: layer.metadata},
                 layer_options=layer.options,
+                # Older GDAL, as in many a QGIS, warns of later versions.
+                dataset_options=None if draft.exists() else {"VERSION": "1.2"},
             )
     except (pyogrio.errors.DataLayerError, pyogrio.errors.DataSourceError) as error:
         raise ValueError(

@@ -26,15 +26,7 @@ from geodirstat._local.critical import critical_points
 from geodirstat._local.field import Field
 from geodirstat._local.streamlines import streamlines
 from geodirstat._local.vectors import LocalSums, Observations, Source
-from geodirstat._neighbors.graph import GraphWeights
-from geodirstat._neighbors.search import (
-    Choice,
-    KernelKeywords,
-    choose,
-    refuse_beside_graph,
-    score_table,
-)
-from geodirstat._neighbors.window import Window
+from geodirstat._neighbors.choice import Choice, KernelKeywords, choose, from_graph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,8 +94,8 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
         if self.graph is None:
             self._settle(data, choose(self, space, data.sites, criteria(data), data.workers))
         else:
-            refuse_beside_graph(self, at=self.at)
-            self._settle(data, GraphWeights.of(self.graph, frame.index[sample.rows], data.workers))
+            ids = frame.index[sample.rows]
+            self._settle(data, from_graph(self, self.graph, ids, data.workers, at=self.at))
         self._size = len(sample)
         return self._described(places, self.keep, own=own)
 
@@ -118,14 +110,12 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
         at : GeoSeries or GeoDataFrame
             Where to evaluate, in any CRS. The result has its index, geometry and CRS.
         """
-        self._window("predict")
+        self._choice.window("predict")
         places = Places.at(at, self._source.bearings.space, self.missing)
         bootstrap.refuse_too_large(len(places.xy), self._resamples)
         return self._described(places, keep)
 
-    def streamlines(
-        self, *, seeds: Any = None, spacing: Distance | None = None
-    ) -> gpd.GeoDataFrame:
+    def streamlines(self, seeds: Any = None, spacing: Distance | None = None) -> gpd.GeoDataFrame:
         """Lines that run with the local mean direction.
 
         Each has its ``seed_x`` and ``seed_y``, and ``mean_resultant_length`` along it. A line ends
@@ -152,7 +142,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
         """
         return critical_points(*self._mapped("critical_points", drawn=True))
 
-    def variance_contours(self, *, levels: int | Sequence[float] = 5) -> gpd.GeoDataFrame:
+    def variance_contours(self, levels: int | Sequence[float] = 5) -> gpd.GeoDataFrame:
         """Polygons in which the local circular variance lies between ``lower`` and ``upper``.
 
         Parameters
@@ -199,24 +189,21 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
             self._workers,
         )
 
-    def _settle(self, source: Source, weights: Choice | GraphWeights) -> None:
+    def _settle(self, source: Source, choice: Choice) -> None:
         """Take these observations and weights as the fit."""
-        self._source, self._choice = source, weights if isinstance(weights, Choice) else None
-        self._weights = weights.window if isinstance(weights, Choice) else weights
+        self._source, self._choice = source, choice
         self._field: Field | None = None
-        choice = self._choice
-        self.bandwidth_ = choice.window.bandwidth if choice else None
-        self.anisotropy_ = choice.window.anisotropy if choice else None
-        self.scores_ = choice.scores if choice else score_table({})
+        self.bandwidth_, self.anisotropy_ = choice.bandwidth, choice.anisotropy
+        self.scores_ = choice.scores
 
     def _attrs(self, method: str, directions: list[str]) -> dict[str, Any]:
-        chosen = self._choice.record() if self._choice else {"bandwidth": None, "kernel": None}
+        chosen = self._choice.record()
         return self._record(method, chosen | self._source.bearings.record(directions))
 
     def _described(self, places: Places, keep: Any, *, own: bool = False) -> gpd.GeoDataFrame:
         """The result at some places, which with ``own`` are those of the observations."""
         source, xy = self._source, None if own else places.xy
-        work = partial(Observations.sums, weights=self._weights, xy=xy)
+        work = partial(Observations.sums, weights=self._choice.weights, xy=xy)
         sums = source.reduce(work, LocalSums.merged)
         columns = describe(sums.mean, source.bearings.angles)
         columns["effective_n"] = sums.effective_n
@@ -227,7 +214,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
             directions += ["ci_lower", "ci_upper"]
             columns |= bootstrap.intervals(
                 source,
-                self._weights,
+                self._choice.weights,
                 xy,
                 sums,
                 resamples=self._resamples,
@@ -238,7 +225,7 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
 
     def _mapped(self, call: str, *, drawn: bool) -> tuple[Field, dict[str, Any]]:
         """The field that all maps of this fit share, and the attrs of one of them."""
-        field = self._field = self._field or Field.of(self._source, self._window(call))
+        field = self._field = self._field or Field.of(self._source, self._choice.window(call))
         if drawn and field.bearings.angles.is_time:
             raise ValueError(
                 f"{call} follows directions on the ground, but these are times. "
@@ -248,19 +235,12 @@ class LocalMean(Estimator[gpd.GeoDataFrame], DirectionKeywords, KernelKeywords):
             field.bearings.warn_if_north_matters(field.probes)
         return field, self._attrs(call, [])
 
-    def _window(self, call: str) -> Window:
-        if isinstance(self._weights, GraphWeights):
-            raise ValueError(
-                f"{call} needs weights at new places, and a graph has none. Fit with a kernel."
-            )
-        return self._weights
-
     def _summary(self) -> str:
         bearings, choice = self._source.bearings, self._choice
         facts = {
             "Observations": f"{self._size:,}",
             "Angles": bearings.angles.words(),
-            "Kernel": choice.words(bearings.space) if choice else "a graph's weights",
+            "Kernel": choice.words(bearings.space),
         }
         spreads = self._result[["resultant_length", "circular_std", "effective_n"]]
         quartiles = spreads.replace(np.inf, np.nan).describe().loc["min":].T

@@ -53,14 +53,14 @@ def _weigh(
 ) -> None:
     """Turn a row of squared distances into weights. Those not over ``beyond`` get none."""
     scale, shift = shape[1, i], shape[2, i]
-    if kernel < 2:
-        # The exponents get a pass of their own: two short chains of steps overlap better than one.
-        for j in range(count if kernel == 0 else 0):
-            out[row, j] = 0.5 * out[row, j] * scale if out[row, j] > beyond else math.inf
-        for j in range(count if kernel == 1 else 0):
-            out[row, j] = math.sqrt(out[row, j] * scale) if out[row, j] > beyond else math.inf
+    if kernel == 0:
         for j in range(count):
-            out[row, j] = decay(out[row, j] - shift)
+            weight = decay(0.5 * out[row, j] * scale - shift)
+            out[row, j] = weight if out[row, j] > beyond else 0.0
+    elif kernel == 1:
+        for j in range(count):
+            weight = decay(math.sqrt(out[row, j] * scale) - shift)
+            out[row, j] = weight if out[row, j] > beyond else 0.0
     elif kernel == 2:
         for j in range(count):
             rest = 1 - out[row, j] * scale

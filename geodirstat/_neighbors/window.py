@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from geodirstat._space import Space
 
@@ -31,15 +30,6 @@ class Window:
         """How much further than the bandwidth the long axis reaches."""
         ratio = self.anisotropy[1] if self.anisotropy else 1.0
         return math.sqrt(max(ratio, 1 / ratio))
-
-    def record(self) -> dict[str, Any]:
-        """The entries for a result's attrs."""
-        return {
-            "kernel": self.kernel,
-            "bandwidth": self.bandwidth,
-            "adaptive": self.adaptive,
-            "anisotropy": self.anisotropy,
-        }
 
     def words(self, space: Space) -> str:
         """The kernel and its size, for a summary."""

@@ -19,7 +19,6 @@ from geodirstat._core.workers import Workers
 from geodirstat._frames import columns, geometry, results
 from geodirstat._frames.estimator import Estimator, estimator, report
 from geodirstat._frames.results import Places, kept_columns
-from geodirstat._neighbors.search import score_table
 from geodirstat._panel import specification
 from geodirstat._panel.fit import Fit
 from geodirstat._panel.formula import Formula, safe_names
@@ -129,9 +128,8 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
         fewest = math.ceil(len(model.terms) / regression.system.sizes.mean()) + 1
         self._weighting = weighting = Weighting.of(self, model.layout, criteria, workers, fewest)
         choice = weighting.choice
-        self.bandwidth_ = choice.window.bandwidth if choice else None
-        self.anisotropy_ = choice.window.anisotropy if choice else None
-        self.scores_ = choice.scores if choice else score_table({})
+        self.bandwidth_, self.anisotropy_ = choice.bandwidth, choice.anisotropy
+        self.scores_ = choice.scores
 
         found = regression.local(weighting.weights())
         self.global_ = Fit(model, weighting, overall, local=False)
@@ -146,7 +144,7 @@ class GWPR(Estimator[gpd.GeoDataFrame], PanelKeywords):
         taken = [*_DIAGNOSTICS, "status", "fid", "geom", "geometry", frame.active_geometry_name]
         self._names = safe_names(model.terms, [*taken, model.layout.ids.name])
         chosen = labels(entity=self.entity, time=self.time)
-        chosen |= weighting.record() | {"model": model.kind.model, "terms": self._names}
+        chosen |= choice.record() | {"model": model.kind.model, "terms": self._names}
         chosen |= {"critical_t": fit.critical_t_, "trace": fit.trace_}
         self._attrs = self._record("gwpr", chosen)
         values = self._columns(found, fit._tests)

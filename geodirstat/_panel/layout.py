@@ -14,8 +14,8 @@ from geodirstat._core.checks import counted, show, suggestion
 from geodirstat._core.types import Bools, Column, Floats, Ints
 from geodirstat._frames import columns, geometry, text, times
 from geodirstat._frames.groups import Groups
+from geodirstat._frames.missing import usable_rows
 from geodirstat._frames.results import kept_columns
-from geodirstat._frames.sample import usable_rows
 from geodirstat._space import Space, space_of
 
 

@@ -143,7 +143,7 @@ def moran(
     tail = scipy.special.ndtr({"greater": -z, "less": z, "two-sided": -abs(z)}[alternative])
     p_value = tail * (1 + (alternative == "two-sided"))
     row = {"statistic": mean, "expected": centre, "std": std, "z": z, "p_value": p_value}
-    record = settings | weighting.record() | {"alternative": alternative}
+    record = settings | weighting.choice.record() | {"alternative": alternative}
     return results.table({k: [v] for k, v in row.items()}, results.record("panel_moran", record))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from geodirstat._core.checks import counted, show, warn
 from geodirstat._core.types import Column, Floats, Ints
 from geodirstat._frames import columns, geometry
-from geodirstat._frames.sample import usable_rows
+from geodirstat._frames.missing import usable_rows
 from geodirstat._panel.layout import read_ids, read_times
 from geodirstat._panel.model import Model, changes, later_rows
 from geodirstat._panel.regression import Found

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from geodirstat._core.checks import number
 from geodirstat._core.types import Distance, Floats, Ints
 from geodirstat._core.workers import Workers
+from geodirstat._neighbors.choice import Choice, KernelKeywords, choose, from_graph
 from geodirstat._neighbors.engine import Neighbors, Weights
 from geodirstat._neighbors.graph import GraphWeights
-from geodirstat._neighbors.search import Choice, KernelKeywords, choose, refuse_beside_graph
 from geodirstat._neighbors.sites import Sites
 from geodirstat._neighbors.window import Window
 from geodirstat._panel.layout import Layout
@@ -35,9 +35,8 @@ class Weighting:
 
     space: Space
     workers: Workers
-    #: A kernel round these sites, or a graph.
-    among: Sites | GraphWeights
-    choice: Choice | None = None
+    sites: Sites
+    choice: Choice
 
     @classmethod
     def of(
@@ -50,10 +49,11 @@ class Weighting:
     ) -> Self:
         """Check the keywords, and choose by ``criteria`` what they leave open."""
         space, power = layout.space, _power(keywords.p, layout.space)
-        if keywords.graph is not None:
-            refuse_beside_graph(keywords, p=None if power == 2 else power)
-            return cls(space, workers, GraphWeights.of(keywords.graph, layout.ids, workers))
         sites = Sites.of(space, layout.xy, power=power)
+        if keywords.graph is not None:
+            p = None if power == 2 else power
+            choice = from_graph(keywords, keywords.graph, layout.ids, workers, p=p)
+            return cls(space, workers, sites, choice)
 
         def scored(score: Callable[[Weights], float]) -> Callable[[Window], float]:
             return lambda window: score(Neighbors(sites, window, workers.quiet()))
@@ -64,41 +64,28 @@ class Weighting:
 
     def weights(self) -> Weights:
         """The weights of the entities for each other."""
-        if isinstance(self.among, GraphWeights):
-            return self.among
-        assert self.choice is not None
-        return Neighbors(self.among, self.choice.window, self.workers)
+        return self.choice.among(self.sites, self.workers)
 
     def at(self, xy: Floats, call: str) -> Weights:
         """The weights of the entities for other places."""
-        weights = self.weights()
-        if not isinstance(weights, Neighbors):
-            raise ValueError(
-                f"{call} needs weights at new places, and a graph has none. Fit with a kernel."
-            )
-        return replace(
-            weights, targets=Sites.of(self.space, xy, power=weights.sources.metric.power)
-        )
+        places = Sites.of(self.space, xy, power=self.sites.metric.power)
+        return self.choice.among(self.sites, self.workers, places, call)
 
     def shuffled(self, order: Ints) -> Weights:
         """The weights if each entity stood where the one in ``order`` does."""
-        among, workers = self.among, self.workers.quiet()
-        if isinstance(among, GraphWeights):
-            return GraphWeights(among.matrix[order][:, order], workers)
-        return replace(self, among=among.subset(order), workers=workers).weights()
+        weights, workers = self.choice.weights, self.workers.quiet()
+        if isinstance(weights, GraphWeights):
+            return GraphWeights(weights.matrix[order][:, order], workers)
+        return Neighbors(self.sites.subset(order), weights, workers)
 
     @property
     def symmetric(self) -> bool:
         """Whether two entities are sure to give each other the same weight."""
-        return self.choice is not None and not self.choice.window.adaptive
-
-    def record(self) -> dict[str, Any]:
-        """The entries for a result's attrs."""
-        return self.choice.record() if self.choice else {"bandwidth": None, "kernel": None}
+        return isinstance(self.choice.weights, Window) and not self.choice.weights.adaptive
 
     def words(self) -> str:
         """The weights, for a summary."""
-        return self.choice.words(self.space) if self.choice else "a graph's weights"
+        return self.choice.words(self.space)
 
 
 def _power(p: Any, space: Space) -> float:

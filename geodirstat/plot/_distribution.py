@@ -35,7 +35,7 @@ _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 
 @documented
-def rose(result: pd.DataFrame, ax: Any = None) -> Any:
+def rose(result: pd.DataFrame, ax: Any = None) -> "Axes":
     """Draw the result of ``dirstat.rose``, with a panel for each group.
 
     North is up, or midnight for times. A petal's area is in proportion to its share, on one scale
@@ -51,7 +51,8 @@ def rose(result: pd.DataFrame, ax: Any = None) -> Any:
 
     Returns
     -------
-    Axes, or an array of them if there are several groups.
+    Axes
+        The first panel. The others are in its ``figure.axes``.
     """
     record = recorded(result, ["direction", "share", "calm_share"], "rose")
     if "bins" not in record:
@@ -78,7 +79,7 @@ def rose(result: pd.DataFrame, ax: Any = None) -> Any:
         keys = [Patch(color=colour, label=label) for label, colour in classes.values()]
         last = panels[min(len(panels), _columns(len(panels))) - 1]
         _legend(last, keys[::-1], str(record["classes"][0] or ""))
-    return panels[0] if len(panels) == 1 else np.array(panels)
+    return panels[0]
 
 
 @documented

@@ -34,6 +34,17 @@ def test_calls_from_several_threads():
         assert_same(found, expected)
 
 
+def test_first_calls_from_several_threads_at_once():
+    """Each family, and the libraries behind it, is imported by whichever thread gets there."""
+    script = """
+        from concurrent.futures import ThreadPoolExecutor
+        from methods import METHODS, call, frame
+        with ThreadPoolExecutor(8) as pool:
+            print(len(list(pool.map(lambda method: call(method, frame(method)), METHODS))))
+    """
+    assert int(python(script)) == len(METHODS)
+
+
 @linux
 def test_calls_from_a_forked_process():
     script = """

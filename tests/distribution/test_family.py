@@ -123,7 +123,7 @@ def test_results_survive_a_geopackage(data, tmp_path):
     geodirstat.to_gpkg(tmp_path / "a.gpkg", rose=rose)
     back = geodirstat.read_gpkg(tmp_path / "a.gpkg", "rose")
     same(back, rose)
-    assert len(geodirstat.plot.rose(back)) == 3
+    assert len(geodirstat.plot.rose(back).figure.axes) == 3
 
 
 @pytest.mark.parametrize(

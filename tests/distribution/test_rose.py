@@ -149,10 +149,11 @@ def test_the_picture_is_a_wind_rose(wind):
 @pytest.mark.parametrize("given", [0, 1, 2])
 def test_a_panel_for_each_group(wind, given):
     ax = plt.subplots(1, given)[1] if given else None
-    panels = wind.dirstat.rose("direction", weight="speed", by="half").pipe(plot.rose, ax)
+    first = wind.dirstat.rose("direction", weight="speed", by="half").pipe(plot.rose, ax)
+    panels = first.figure.axes
     assert [panel.get_title() for panel in panels] == ["$east", "_west$"]
     assert panels[0].get_ylim() == panels[1].get_ylim()
-    assert panels[0].figure.axes == list(panels)
+    assert panels[0] is first
     panels[0].figure.canvas.draw()
 
 

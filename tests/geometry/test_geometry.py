@@ -76,7 +76,7 @@ def test_steps_follow_time_within_each_track():
     when = pd.to_datetime("2026-01-01") + pd.to_timedelta([20, 0, 10, 0, 5, 30], "s")
     xy = [(4, 3), (0, 0), (0, 3), (9, 9), (9, 8), (4, 5)]
     tracks = points(xy, t=when, who=list("aaabba"))
-    for frame in (tracks, tracks.astype({"t": str})):
+    for frame in (tracks, tracks.astype({"t": str}), tracks.assign(t=when.strftime("9:%M:%S"))):
         found = frame.dirstat.steps("t", by="who")
         assert found.index.tolist() == [1, 2, 0, 3]
         assert found.who.tolist() == list("aaab")
