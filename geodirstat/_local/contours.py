@@ -66,7 +66,13 @@ def _bands(raster: Raster, values: Floats, edges: list[float]) -> Array:
     for lower, upper in pairwise(edges):
         filled: Any = tracer.filled(lower, upper)
         (xy,), (rings,), (polygons,) = filled
-        kind = shapely.GeometryType.POLYGON
-        parts = [] if xy is None else shapely.from_ragged_array(kind, xy, (rings, polygons))
-        bands.append(shapely.MultiPolygon(list(parts)))
+        bands.append(shapely.MultiPolygon() if xy is None else _assembled(xy, rings, polygons))
     return polygonal(np.array(bands))
+
+
+def _assembled(xy: Floats, rings: Array, polygons: Array) -> shapely.MultiPolygon:
+    """A band from its offsets. In shapely 2.1.0, ``from_ragged_array`` writes out of bounds."""
+    ring, polygon = (np.repeat(np.arange(len(at) - 1), np.diff(at)) for at in (rings, polygons))
+    return shapely.multipolygons(
+        shapely.polygons(shapely.linearrings(xy, indices=ring), indices=polygon)
+    )

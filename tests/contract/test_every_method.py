@@ -78,7 +78,9 @@ def test_results_are_named_recorded_and_stored(method, crs, tmp_path):
     stored = geodirstat.read_gpkg(tmp_path / "a.gpkg", "result")
     pd.testing.assert_frame_equal(stored, table, check_exact=True)
     assert stored.attrs == result.attrs
-    assert_same_figures((gpd if spatial else pd).read_parquet(tmp_path / "a.parquet"), table)
+    pd.testing.assert_frame_equal(
+        (gpd if spatial else pd).read_parquet(tmp_path / "a.parquet"), table
+    )
     if spatial:
         assert stored.crs == result.crs == crs
         assert result.geometry.dropna().is_valid.all()

@@ -201,3 +201,10 @@ def test_segments_keep_the_meaning_of_their_parents_directions():
     pieces = field.dirstat.arrows().dirstat.segments()
     went = pieces.dirstat.arrows(location="start").dirstat.bearings()
     np.testing.assert_allclose(turn_between(went, pieces.bearing), 0, atol=1e-6)
+
+
+def test_a_crs_in_grads_gives_what_degrees_do():
+    degrees = geodirstat.datasets.wind().set_crs(4275, allow_override=True)
+    expected, found = (d.dirstat.ellipse("speed") for d in (degrees, degrees.to_crs(4807)))
+    np.testing.assert_allclose(found.semi_major, expected.semi_major)
+    np.testing.assert_allclose(found.to_crs(4275).total_bounds, expected.total_bounds)
