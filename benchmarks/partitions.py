@@ -40,7 +40,7 @@ def peak_megabytes():
 
 
 def cluster(workers):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "2GB"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "2GB"}
     return LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=40, **options)
 
 

@@ -111,9 +111,9 @@ def _as_graph(ids: pd.Index, parts: list[tuple[Array, ...]]) -> "Graph":
     parts.append((alone, alone, np.zeros(len(alone))))
     focal, other, weight = map(np.concatenate, zip(*parts, strict=True))
     parts.clear()
-    links = scipy.sparse.csr_array((weight, (focal, other)), shape=(len(ids), len(ids))).tocoo(
-        False
-    )
+    matrix = scipy.sparse.csr_array((weight, (focal, other)), shape=(len(ids), len(ids)))
+    matrix.sort_indices()
+    links = matrix.tocoo(copy=False)
     levels = [ids.to_flat_index()] * 2
     names = ["focal", "neighbor"]
     index = pd.MultiIndex(levels, links.coords, names=names, verify_integrity=False)

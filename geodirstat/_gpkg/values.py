@@ -129,7 +129,7 @@ def restore(field: pd.Series, how: dict[str, Any]) -> pd.Series:
         # A value that was typed in since joins the categories.
         added = field[field.notna() & ~field.isin(known)].unique()
         known = known.append(pd.Index(added)) if len(added) else known
-        codes = known.get_indexer(_objects(field))
+        codes = known.get_indexer(pd.Index(_objects(field), dtype=object, tupleize_cols=False))
         return pd.Series(pd.Categorical.from_codes(codes, known, categories["ordered"]))
     return field
 

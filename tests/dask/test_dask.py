@@ -31,10 +31,10 @@ AT = points([(8, 50), (10, 50.5), (12, 49), (40, 10)], 4326)
 
 @pytest.fixture(scope="module")
 def cluster():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as workers,
-        Client(workers) as client,
+        Client(workers, set_as_default=False) as client,
     ):
         yield client
 
@@ -72,7 +72,7 @@ def test_on_a_cluster_from_geoparquet(cluster, method, tmp_path):
     data = frame()
     for number, rows in enumerate([slice(0, 7), slice(7, 7), slice(7, 60), slice(60, 90)]):
         data[rows].to_parquet(tmp_path / f"part.{number}.parquet")
-    with dask.config.set(scheduler="distributed"):
+    with cluster.as_current(), dask.config.set(scheduler="distributed"):
         assert_as_in_memory(method, dask_geopandas.read_parquet(tmp_path), data)
 
 
@@ -141,7 +141,7 @@ def test_missing_rows_are_counted_once_over_all_partitions(method):
 
 def test_faults_of_the_whole_and_warnings_from_workers(cluster):
     data = frame()
-    with dask.config.set(scheduler="distributed"):
+    with cluster.as_current(), dask.config.set(scheduler="distributed"):
         with pytest.warns(DirstatWarning, match="beyond one turn") as caught:
             call("summary", split(data.assign(direction=data.direction + 360), [30, 60]))
         assert len(caught) == 1
@@ -195,7 +195,7 @@ def test_a_worker_killed_during_a_run(cluster, method, tmp_path):
     data = frame()
     cluster.wait_for_workers(2, timeout=20)
     parts = split(data, [10, 20, 40, 60, 80]).map_partitions(kill, meta=data[:0])
-    with dask.config.set(scheduler="distributed"):
+    with cluster.as_current(), dask.config.set(scheduler="distributed"):
         assert_as_in_memory(method, parts, data)
     assert (tmp_path / "killed").exists()
 

@@ -17,7 +17,7 @@ from helpers import points
 
 from geodirstat import read_gpkg, to_gpkg
 
-TIMES = pd.to_datetime(["2026-03-29 00:30:00.125", "2026-10-25 04:00:00.000", None])
+TIMES = pd.to_datetime(["2026-03-29 00:30:00.125", "2026-10-25 04:00:00.000", None]).as_unit("us")
 COLUMNS = {
     "float": [1.5, np.inf, np.nan],
     "float32": np.float32([0.1, 2, np.nan]),
