@@ -28,7 +28,7 @@ from geodirstat._ellipse.laws import (
 )
 from geodirstat._ellipse.radial import fit_radial
 from geodirstat._ellipse.rows import Means, Rows
-from geodirstat._frames import results
+from geodirstat._frames import geometry, results
 from geodirstat._frames.bearing import Bearings
 from geodirstat._frames.estimator import estimator, report
 from geodirstat._frames.groups import labels
@@ -174,9 +174,7 @@ class DeviationalEllipse(PointPattern):
             "area_change": area[end] - area[start],
             "orientation_change": (orientation[end] - orientation[start] + 90) % 180 - 90,
         }
-        lines, known = np.full(len(end), None), np.isfinite(shift)
-        ends = center[np.column_stack([start, end])[known].ravel()]
-        lines[known] = space.lines(ends, np.arange(known.sum()).repeat(2))
+        lines = geometry.straight_lines(center[start], center[end], space)
         bearings = Bearings.of(COMPASS, None, space, measured=True)
         attrs = self._record("drift", bearings.record(["bearing"]))
         return results.table(values, attrs, keys=keys.iloc[end], shapes=lines, space=space)

@@ -110,8 +110,9 @@ def ellipses(
         series = result.groupby(keys[:-1], observed=True).ngroup() if keys[1:] else rows * 0
         series = np.asarray(series)[known]
         steps = np.flatnonzero(series[1:] == series[:-1])
-        ends = xy[known][np.column_stack([steps, steps + 1]).ravel()]
-        lines = space_of(result.crs).lines(ends, np.arange(len(steps)).repeat(2))
+        lines = geometry.straight_lines(
+            xy[known][steps], xy[known][steps + 1], space_of(result.crs)
+        )
         paths = _paths(lines, result.crs, joined)[0]
         ax.add_collection(LineCollection(paths, colors=_style.INK, linewidths=0.8, zorder=4))
     if centers:

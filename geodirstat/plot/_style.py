@@ -18,14 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, SKY, PURPLE = COLORS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#56B4E9",
-    "#CC79A7",
-)
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#56B4E9", "#CC79A7")
+BLUE, VERMILION = COLORS[:2]
 INK, GREY, FAINT = "#1A1A1A", "#8C8C8C", "#DDDDDD"
 SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
 
